@@ -1,0 +1,1 @@
+"""Sensitivity, selectivity, waveform measures and separation."""

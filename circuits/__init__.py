@@ -1,0 +1,1 @@
+"""From contact to sample: the interface, amplifier, filters and converter."""

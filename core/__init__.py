@@ -1,0 +1,1 @@
+"""Quantities with units, errors, tolerant table reading and atomic writes."""

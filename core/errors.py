@@ -1,0 +1,53 @@
+"""The errors that users see. The command line prints them without a traceback."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+from pathlib import Path
+
+
+class LeadfieldError(Exception):
+    """Anything that Leadfield can explain to its user."""
+
+
+class InputError(LeadfieldError, ValueError):
+    """Bad input (exit status 2): what is wrong, where, and how to mend it."""
+
+    def __init__(self, problem: str, mend: str = "", *, key: str = "", file: Path | str = "") -> None:
+        super().__init__(problem)
+        self.problem = problem
+        self.mend = mend
+        self.key = key
+        self.file = str(file)
+
+    def __str__(self) -> str:
+        first = ": ".join(part for part in (self.file, self.key, self.problem) if part)
+        return f"{first}\n{self.mend}" if self.mend else first
+
+
+class OutsideTissue(InputError):
+    """A point lies in an insulator or beyond the model, where there is no lead field."""
+
+
+class SolveError(LeadfieldError):
+    """Meshing, solving, a search or a write failed on input that was acceptable (exit status 1)."""
+
+
+@contextmanager
+def blame(key: str = "", *, file: Path | str = "") -> Iterator[None]:
+    """Name the key and the file on an InputError that passes through without its own."""
+    try:
+        yield
+    except InputError as error:
+        error.key = error.key or key
+        error.file = error.file or str(file)
+        raise
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """Return the mend for an unknown word: the nearest choice, or else the choices."""
+    known = list(choices)
+    near = get_close_matches(word[:80].lower(), known, n=1)
+    if near:
+        return f"Did you mean {near[0]}?"
+    return f"Choose from: {', '.join(known[:40])}{', …' if len(known) > 40 else ''}."

@@ -1,0 +1,48 @@
+"""Files are written whole or not at all, and known by their content."""
+
+import errno
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from .errors import SolveError
+
+
+def write_failure(path: Path, error: OSError) -> SolveError:
+    """Explain why `path` could not be written."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return SolveError(f"{path}: the disk is full.\nFree some space, or write somewhere else.")
+    return SolveError(f"{path}: cannot write: {error.strerror or error}.\nCheck the folder and its permissions.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, which becomes `path` only if the block succeeds."""
+    scratch = path.with_name(f".partial-{os.getpid()}-{uuid.uuid4().hex[:8]}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        scratch.replace(path)
+    except OSError as error:
+        raise write_failure(path, error) from None
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def digest(description: object) -> str:
+    """Return a key for JSON-like data. An array counts by its numbers, and a Path by the file's bytes."""
+
+    def content(item: object) -> object:
+        if isinstance(item, Path):
+            with item.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+        if hasattr(item, "tolist"):
+            return item.tolist()
+        raise TypeError(f"{type(item).__name__} has no stable content")
+
+    return hashlib.sha256(json.dumps(description, sort_keys=True, default=content).encode()).hexdigest()[:32]

@@ -1,0 +1,165 @@
+"""The base of everything that a study file describes: frozen, checked at the door, and its own documentation."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import CoreSchema, core_schema
+
+from .errors import InputError, suggest
+from .units import units_required
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+_folder: ContextVar[Path] = ContextVar("folder", default=Path())
+
+
+def _explain(failure: ValidationError) -> InputError:
+    """Turn pydantic's first complaint into a message with a dotted key and a mend."""
+    first = failure.errors(include_url=False)[0]
+    steps = [step for step in first["loc"] if isinstance(step, int) or not re.search(r"\[|^constrained-", step)]
+    key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
+    context = first.get("ctx", {})
+    cause = context.get("error")
+    if isinstance(cause, InputError):
+        cause.key = ".".join(part for part in (key, cause.key) if part)
+        return cause
+    given = repr(first["input"])[:60]
+    if first["type"] == "missing":
+        return InputError("this is required.", "Add it.", key=key)
+    if first["type"] == "literal_error":
+        choices = re.findall(r"'([^']*)'", context["expected"]) or [context["expected"]]
+        return InputError(f"{given} is not a choice here.", suggest(str(first["input"]), choices), key=key)
+    if first["type"] in ("model_type", "dict_type"):
+        return InputError(f"{given} is not a table.", "Write it as { key = value } or under a [heading].", key=key)
+    rule = re.sub(r"^(Input|Tuple|List|String|Dictionary) should", "It should", first["msg"])
+    rule = rule.removeprefix("Value error, ").replace("tuple", "list").replace(" after validation", "")
+    return InputError(f"{given} is not allowed.", f"{rule}.", key=key)
+
+
+class _Explained(ModelMetaclass):
+    """Makes a constructor raise InputError, as a study file does."""
+
+    if not TYPE_CHECKING:
+
+        def __call__(cls, /, **keys):
+            try:
+                return super().__call__(**keys)
+            except ValidationError as failure:
+                raise _explain(failure) from None
+
+
+class Spec(BaseModel, metaclass=_Explained):
+    """A frozen description. The string under each field documents that key in the reference page.
+
+    Validators raise InputError with a key relative to this table; the tables above add their own names.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_only(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            known = [info.alias or name for name, info in cls.model_fields.items()]
+            for key in given:
+                if key not in known:
+                    raise InputError("there is no such key.", suggest(str(key), known), key=str(key)[:80])
+        return given
+
+    @classmethod
+    def read(cls, table: Mapping[str, Any], folder: Path = Path()) -> Self:
+        """Build from a table of a study file in `folder`: units are required, and paths are relative to it."""
+        with _reading(folder):
+            return cls.model_validate(table)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some keys changed, checked afresh."""
+        kept = {name: getattr(self, name) for name in self.model_fields_set}
+        return type(self)(**(kept | changes))
+
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[None]:
+    token = _folder.set(folder)
+    try:
+        with units_required():
+            yield
+    except ValidationError as failure:
+        raise _explain(failure) from None
+    finally:
+        _folder.reset(token)
+
+
+def _existing_file(path: Path) -> Path:
+    try:
+        written = _folder.get() / path.expanduser()
+        # A study written on Windows parts its folders with backslashes.
+        for found in (written, Path(str(written).replace("\\", "/"))):
+            if found.is_file():
+                return found.resolve()
+    except (OSError, ValueError, RuntimeError):
+        written = path
+    raise InputError(f"there is no file {str(written)[:300]}.", "Give its path, relative to the study file.")
+
+
+InputFile = Annotated[Path, AfterValidator(_existing_file)]
+
+
+@dataclass(frozen=True, eq=False)
+class Kinds:
+    """A choice among Spec classes by one key: ``Annotated[Tissue, Kinds(__package__, {"slab": "slab:Slab"})]``.
+
+    A class is imported when it is first chosen, so a study pays only for what it uses.
+    """
+
+    package: str | None
+    classes: Mapping[str, str] = field(repr=False)
+    default: str = ""
+    key: str = "kind"
+
+    def named(self, kind: object) -> type[Spec]:
+        """Return the class for one value of the key."""
+        if not kind:
+            raise InputError("this is required.", f"Choose from: {', '.join(self.classes)}.", key=self.key)
+        if not isinstance(kind, str) or kind not in self.classes:
+            raise InputError(f"{repr(kind)[:60]} is not a choice here.", suggest(str(kind), self.classes), key=self.key)
+        module, name = self.classes[kind].split(":")
+        chosen: type[Spec] = getattr(import_module(f".{module}", self.package), name)
+        return chosen
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        def choose(given: Any) -> Any:
+            if isinstance(given, source):
+                return given
+            if not isinstance(given, Mapping):
+                raise InputError(f"{repr(given)[:60]} is not a table.", f'Write it as {{ {self.key} = "…" }}.')
+            return self.named(given.get(self.key, self.default)).model_validate(given)
+
+        dump = core_schema.plain_serializer_function_ser_schema(
+            lambda spec, info: spec.model_dump(mode=info.mode, exclude_none=info.exclude_none), info_arg=True
+        )
+        return core_schema.no_info_plain_validator_function(choose, serialization=dump)
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        return {"anyOf": [handler(TypeAdapter(self.named(kind)).core_schema) for kind in self.classes]}

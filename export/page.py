@@ -1,0 +1,104 @@
+"""What a study shows, as plain data. `export` draws it; no other folder imports a plotting library."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Series:
+    """One curve or set of bars. Series of one `group` share a colour throughout a report."""
+
+    x: ArrayLike | Sequence[str]  # names, for bars
+    y: ArrayLike
+    label: str = ""
+    style: Literal["line", "dashed", "points", "line-points", "bars"] = "line"
+    group: str = ""  # the label, if empty
+    spread: ArrayLike | None = None  # drawn as ± about y
+
+
+@dataclass(frozen=True)
+class Heat:
+    """Values on a grid, shape (len(y), len(x)); NaN is left blank. Names on an axis make a matrix."""
+
+    x: ArrayLike | Sequence[str]
+    y: ArrayLike | Sequence[str]
+    values: ArrayLike
+    label: str  # of the colour bar, with its unit
+    limits: tuple[float, float] | None = None
+    signed: bool = False  # a diverging scale about zero
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A closed outline, shape (points, 2), such as a fascicle or a contact."""
+
+    points: ArrayLike
+    label: str = ""  # written at its centre
+    fill: float | None = None  # from 0 to 1 on the colour scale; None leaves it open
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One pair of axes. Labels carry their units: ``"Depth (mm)"``."""
+
+    x_label: str
+    y_label: str
+    series: Sequence[Series] = ()
+    heat: Heat | None = None
+    shapes: Sequence[Shape] = ()
+    title: str = ""
+    x_log: bool = False
+    y_log: bool = False
+    y_limits: tuple[float, float] | None = None
+    equal: bool = False  # the same scale on both axes
+    below: "Panel | None" = None  # a strip beneath that shares x, for errors or residuals
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure of one or more panels, saved as ``figures/NAME``."""
+
+    name: str
+    caption: str
+    panels: Sequence[Panel]
+    columns: int = 2
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An image that `draw` writes to the PNG path it is given, saved as ``figures/NAME.png``."""
+
+    name: str
+    caption: str
+    draw: Callable[[Path], None]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table to read. With a `name` it is also saved as ``NAME.csv``."""
+
+    caption: str
+    rows: pd.DataFrame
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Part:
+    """A headed part of the report. A string is a paragraph of plain text."""
+
+    heading: str
+    items: Sequence[str | Table | Chart | Picture]
+
+
+@dataclass(frozen=True)
+class Page:
+    """A report: the answer in a few sentences and at most one small table, then the evidence."""
+
+    title: str
+    answer: Sequence[str | Table]
+    parts: Sequence[Part] = ()

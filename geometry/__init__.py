@@ -1,0 +1,1 @@
+"""Materials, tissues, electrodes and montages, and their meshes."""

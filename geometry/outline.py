@@ -1,0 +1,67 @@
+"""Closed curves in the cross-section (y, z), and the section of a nerve that they make."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..core.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A smooth closed curve: an exact ellipse, or else the periodic spline through `points`."""
+
+    points: Floats  # (points, 2): y and z in metres, evenly spaced, the first not repeated
+    ellipse: tuple[float, float, float, float, float] | None = None  # y, z, both semi-axes, the first one's angle
+
+    @classmethod
+    def of_ellipse(cls, y: float, z: float, first: float, second: float, angle: float = 0.0) -> Self:
+        """Make an ellipse whose first semi-axis is turned by `angle` from +y toward +z."""
+        turn = np.linspace(0, 2 * np.pi, 360, endpoint=False)
+        curve = y + 1j * z + (first * np.cos(turn) + 1j * second * np.sin(turn)) * np.exp(1j * angle)
+        return cls(np.column_stack([curve.real, curve.imag]), (y, z, first, second, angle))
+
+    def moved(self, y: float, z: float, angle: float = 0.0) -> Self:
+        """Turn about the x axis by `angle`, then shift."""
+        turn, shift = np.exp(1j * angle), y + 1j * z
+        if self.ellipse:
+            centre = complex(*self.ellipse[:2]) * turn + shift
+            return self.of_ellipse(centre.real, centre.imag, *self.ellipse[2:4], self.ellipse[4] + angle)
+        curve = (self.points[:, 0] + 1j * self.points[:, 1]) * turn + shift
+        return type(self)(np.column_stack([curve.real, curve.imag]))
+
+    @cached_property
+    def polygon(self) -> Any:
+        """The enclosed area, as a Shapely polygon."""
+        import shapely
+
+        return shapely.Polygon(self.points)
+
+    @property
+    def area(self) -> float:
+        return float(np.pi * self.ellipse[2] * self.ellipse[3] if self.ellipse else self.polygon.area)
+
+    @property
+    def diameter(self) -> float:
+        """That of the circle with the same area."""
+        return float(2 * np.sqrt(self.area / np.pi))
+
+    @property
+    def centre(self) -> Floats:
+        return np.array(self.ellipse[:2] if self.ellipse else self.polygon.centroid.coords[0])
+
+    @property
+    def reach(self) -> float:
+        """The greatest distance from the x axis."""
+        return float(np.hypot(*self.points.T).max())
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A nerve's cross-section where it lies in the cuff. Fascicle k is the mesh region ``fascicle{k}``."""
+
+    nerve: Outline | None  # None for bare fascicles in the bath
+    fascicles: tuple[Outline, ...] = ()
+    notes: tuple[str, ...] = ()  # what reading changed: specks dropped, fascicles parted

@@ -1,0 +1,1 @@
+"""Analytic and finite-element lead fields behind one protocol, and their cache."""

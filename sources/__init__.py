@@ -1,0 +1,1 @@
+"""What makes currents in tissue: multipoles, nerve fibres and motor units."""

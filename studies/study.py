@@ -1,0 +1,56 @@
+"""What every kind of study offers to the runner."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import pandas as pd
+
+from ..core.spec import Spec
+from ..export.page import Page
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one design gave. The runner adds the `design` column to each table; a sweep keeps only the tables."""
+
+    tables: Mapping[str, pd.DataFrame]  # saved as NAME.csv; tidy, with `value` and `unit` columns
+    arrays: Mapping[str, "xr.Dataset"] = field(default_factory=dict)  # saved as DESIGN/NAME.nc
+    # Called with the run's folder and the design's name made safe for files. They write what no table holds.
+    writers: Iterable[Callable[[Path, str], None]] = ()
+    facts: Mapping[str, Any] = field(default_factory=dict)  # for run.json: the mesh's size and the like
+    warnings: Iterable[str] = ()  # printed, and shown in the report
+    kept: Any = None  # whatever else `present` needs; never stored
+
+
+class Study(Spec):
+    """One design of one kind of study."""
+
+    format: Literal[1] = 1
+    """The version of the study file's format."""
+    study: str
+    """The kind of study."""
+    title: str = ""
+    """The report's heading."""
+
+    def check(self) -> None:
+        """Raise InputError, with a full dotted key, for whatever can be known to be wrong without meshing."""
+
+    @abstractmethod
+    def run(self, *, tables_only: bool = False) -> Outcome:
+        """Compute. With `tables_only`, as in a sweep, skip the work that no table needs."""
+
+    @classmethod
+    @abstractmethod
+    def present(cls, designs: Mapping[str, tuple[Self, Outcome]]) -> Page:
+        """Compare the designs, the answer first."""
+
+
+def measures(rows: Iterable[tuple[str, str, float, str]]) -> pd.DataFrame:
+    """Make the table `measures` from (channel, measure, SI value, unit). The channel is "" where none applies."""
+    return pd.DataFrame(list(rows), columns=["channel", "measure", "value", "unit"]).astype({"value": float})
