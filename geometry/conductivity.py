@@ -5,7 +5,8 @@ from typing import Annotated
 from ..core.spec import Spec
 from ..core.units import Quantity
 
-Siemens = Annotated[float, Quantity("S/m", "S/m", 1e-7, 1e3)]
+SIEMENS = Quantity("S/m", "S/m", 1e-7, 1e3)
+Siemens = Annotated[float, SIEMENS]
 
 
 class Conductivity(Spec):

@@ -1,6 +1,6 @@
 """Closed curves in the cross-section (y, z), and the section of a nerve that they make."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -65,3 +65,9 @@ class Section:
     nerve: Outline | None  # None for bare fascicles in the bath
     fascicles: tuple[Outline, ...] = ()
     notes: tuple[str, ...] = ()  # what reading changed: specks dropped, fascicles parted
+    perineurium: tuple[float | None, ...] = ()  # each fascicle's measured thickness in metres; empty if none has one
+
+    def moved(self, y: float, z: float, angle: float = 0.0) -> Self:
+        """Turn about the x axis by `angle`, then shift."""
+        nerve = self.nerve.moved(y, z, angle) if self.nerve else None
+        return replace(self, nerve=nerve, fascicles=tuple(each.moved(y, z, angle) for each in self.fascicles))
