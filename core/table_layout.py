@@ -1,0 +1,161 @@
+"""Finds, from a table's first lines, its separator, its header and where its rows begin."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+from .errors import InputError
+from .headings import is_unit, tidy
+from .numerals import split_numeral
+
+MAX_COLUMNS = 4096
+
+Line = tuple[int, str]  # its number in the file, and its text
+
+_WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^()\[\]\d]{1,20}[)\]])?)')
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) *"[^"]*$')
+_MISSING = re.compile(r"(?i)[-+]?(?:nan|inf(?:inity)?|n/?a|null|none|#.*|-+|\?+)")
+_JUDGED_CELLS = 4000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How to read a table's lines."""
+
+    separator: str  # a space stands for any run of blanks; empty for a single column
+    headings: tuple[str, ...]  # empty strings where there is no header
+    units: tuple[str, ...]  # from a row of units under the header
+    start: int  # the index of the first row among the lines
+
+
+def records(lines: Iterable[Line]) -> Iterator[Line]:
+    """Drop empty lines, and join those that a quoted cell spans."""
+    remaining = iter(lines)
+    for number, line in remaining:
+        if '"' in line and line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            for _, (_, more) in zip(range(20), remaining, strict=False):
+                line += "\n" + more
+                if line.count('"') % 2 == 0:
+                    break
+            else:
+                raise InputError(f"line {number}: a quotation mark is never closed.", "Close it, or remove it.")
+        if line.strip(' \t,;"\xa0') and not line.startswith("```"):
+            yield number, line
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "%", "//"))
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """Split a line, leaving off the empty cells at its end."""
+    if separator == " ":
+        cells = [quoted or bare for quoted, bare in _WORD.findall(line)]
+    elif '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=separator or "\x1f", skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    else:
+        cells = line.split(separator) if separator else [line]
+    cells = [cell.strip() for cell in cells] if line.isascii() else [tidy(cell) for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    if len(cells) > MAX_COLUMNS:
+        raise InputError(f"a row has over {MAX_COLUMNS} cells.", "Put each quantity in a column, not in a row.")
+    return cells
+
+
+def is_number(cell: str) -> bool:
+    starts, rest = split_numeral(cell)
+    return starts and (not rest or is_unit(rest))
+
+
+def _separator(body: Sequence[str]) -> str:
+    """Choose the separator that splits most rows and leaves the largest share of numbers."""
+    shares = {}
+    for separator in "\t;, ":
+        if sum(separator in line or (separator == " " and "\t" in line) for line in body) * 2 >= len(body):
+            rows = [cells_of(line, separator) for line in body]
+            if sum(len(row) > 1 for row in rows) * 2 >= len(rows):
+                shares[separator] = fmean([is_number(cell) for row in rows for cell in row if cell] or [0])
+    # Splitting at decimal commas, or at the spaces in names, can make numbers too: a rarer mark comes first.
+    for separator in "\t;":
+        if shares.get(separator) or (separator in shares and not any(shares.values())):
+            return separator
+    if all(is_number(line.strip()) for line in body if "," not in line) and "," not in shares:
+        return " " if shares.get(" ") == 1 else ""
+    return max(shares, key=lambda separator: shares[separator], default="")
+
+
+def _is_units(row: Sequence[str]) -> bool:
+    bare = [cell.strip("()[] ") for cell in row if cell.strip("()[]#- ")]
+    return bool(bare) and sum(map(is_unit, bare)) * 2 >= len(bare)
+
+
+def find_layout(lines: Sequence[Line]) -> Layout:
+    """Work out the layout from a table's first `records`."""
+    texts = [line for _, line in lines]
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', texts[0], re.IGNORECASE) if texts else None
+    plain = [line for line in texts[bool(declared) :] if not is_comment(line)]
+    if not plain:
+        raise InputError("the file holds no table.", "Check that it was saved in full.")
+    # Titles and notes come first, so the later lines show what a row looks like.
+    body = [line for line in plain if re.search(r"\d", line)] or plain
+    body = body[len(body) // 2 :]
+    body = body[-max(2, min(60, _JUDGED_CELLS * 8 // len(body[-1]))) :]
+    separator = declared[1] if declared else _separator(body)
+    layout = _with_separator(texts, body, separator, bool(declared))
+    if separator == "," and not any(layout.headings) and layout.start and all(is_number(line) for line in body):
+        return _with_separator(texts, body, "", bool(declared))  # one headed column, with decimal commas
+    return layout
+
+
+def _with_separator(texts: Sequence[str], body: Sequence[str], separator: str, first: int) -> Layout:
+    typical = [cells_of(line, separator) for line in body]
+    width = max(Counter(map(len, typical)).items(), key=lambda item: (item[1], item[0]))[0]
+    counts = Counter(index for row in typical for index, cell in enumerate(row) if is_number(cell))
+    numeric = [index for index, count in counts.items() if count * 2 >= len(typical)]
+
+    def cells(index: int) -> list[str]:
+        return cells_of(re.sub(r"^\s*(?:#|%|//)+ *", "", texts[index]), separator) if index < len(texts) else []
+
+    def share(row: Sequence[str]) -> float:
+        return fmean([index < len(row) and is_number(row[index]) for index in numeric])
+
+    def is_header(row: Sequence[str]) -> bool:
+        named = [row[index] for index in numeric if index < len(row) and row[index]]
+        return len(named) >= max(len(numeric) - 1, 1) and not any(
+            is_number(cell) or _MISSING.fullmatch(cell) for cell in named[len(named) > 1 :]
+        )
+
+    header = units = -1
+    start = len(texts)
+    for index in range(first, len(texts)):
+        row = cells(index)
+        if not numeric:
+            if len(row) >= width and not is_comment(texts[index]):
+                header, start = index, index + 1
+                break
+        elif header >= 0 and index == header + 1 and _is_units(row) and not _is_units(cells(header)) and not share(row):
+            units = index
+        elif is_header(row) and not share(row):
+            if len(row) >= min(width, 2) and (header < 0 or len(row) >= min(width, len(cells(header)))):
+                header, units = index, -1
+        elif not is_comment(texts[index]) and (
+            (share(row) > 0.5 and len(row) >= min(width, 2))
+            or (header >= 0 and len(cells(header)) >= len(row) >= width)
+        ):
+            # Under a line such as "Exported by, me" comes "Rate, 1000", and only then the header.
+            ahead = (cells(later) for later in range(index + 1, min(index + 12, len(texts))))
+            if share(row) == 1 or not any(
+                len(later) >= width and is_header(later) and not share(later) for later in ahead
+            ):
+                start = index
+                break
+    headings = cells(header) if header >= 0 else [""] * width
+    under = [cell.strip("()[]#- ") for cell in cells(units)] if units >= 0 else []
+    return Layout(separator, tuple(headings), tuple((under + [""] * len(headings))[: len(headings)]), start)
