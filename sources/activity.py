@@ -1,0 +1,110 @@
+"""What every source in time offers to a recording."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError
+from ..core.field import LeadField
+from ..core.spec import Spec
+from ..geometry.model import Model
+
+PHASES = 64  # `superpose` places a spike to within 1/128 of a sample
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The instants of a simulation: `samples` of them, `rate` a second, from zero."""
+
+    rate: float
+    samples: int
+
+    @property
+    def duration(self) -> float:
+        return self.samples / self.rate
+
+    @property
+    def times(self) -> Floats:
+        return np.arange(self.samples) / self.rate
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What a source asks of the clock. A study takes the largest of each, unless its file says otherwise."""
+
+    duration: float  # s that show the source whole; zero if any will do
+    rate: float  # Hz that draw its waveform well
+    least_rate: float  # Hz; a slower clock is refused
+
+
+@dataclass(frozen=True, eq=False)
+class Spikes:
+    """True firings: unit ``units[k]`` fired at ``times[k]`` seconds."""
+
+    units: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    times: Floats = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A share of a source that analyses tell from the rest: a fascicle, a muscle compartment."""
+
+    name: str  # unique within the source; empty if the source has one part
+    voltages: NDArray[np.floating[Any]]  # (contacts, samples): open-circuit volts against the far tissue
+    spikes: Spikes = field(default_factory=Spikes)
+    # Columns with one row for each unit (fibre, motor unit), named with their units: `unit`, `y_mm`, `velocity_m_s`.
+    units: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    templates: Floats | None = None  # (units, contacts, lags): one firing of each unit, at the clock's rate
+    warnings: tuple[str, ...] = ()
+
+
+class Activity(Spec):
+    """A source in time. Its errors name keys relative to its own table."""
+
+    kind: str
+    role: Literal["signal", "interference"] = "signal"
+    """Whether it is wanted, or counts against the signal."""
+
+    @abstractmethod
+    def check(self, model: Model) -> None:
+        """Raise InputError if it does not fit the tissue or the electrode. Mesh nothing."""
+
+    @abstractmethod
+    def timing(self, model: Model) -> Timing:
+        """Return the duration and the rates that suit it."""
+
+    @abstractmethod
+    def parts(self, model: Model, field: LeadField, clock: Clock) -> Iterator[Part]:
+        """Yield what it makes on the contacts. With another model's field it must fire the same spikes."""
+
+    def currents(self, model: Model, clock: Clock, times: Floats) -> tuple[Floats, Floats]:
+        """Return points (points, 3) and the amperes that leave them, shape (points, times), to draw its own field."""
+        raise InputError(f"a source of kind {self.kind!r} cannot be animated.", "Remove `animation`.")
+
+
+def superpose(templates: Floats, spikes: Spikes, clock: Clock, into: Floats | None = None) -> Floats:
+    """Add ``templates[unit]``, shape (contacts, lags), starting at each spike's time. Return (contacts, samples).
+
+    Templates must begin and end near zero. A spike may fall between samples, or before the clock starts.
+    """
+    from scipy import fft
+
+    _, contacts, lags = templates.shape
+    total = np.zeros((contacts, clock.samples)) if into is None else into
+    starts, phases = np.divmod(np.rint(spikes.times * clock.rate * PHASES).astype(np.int64), PHASES)
+    size = fft.next_fast_len(lags + 16, real=True)
+    delays = np.exp(-2j * np.pi * np.outer(np.arange(PHASES) / PHASES, fft.rfftfreq(size)))
+    heard = (starts > -lags) & (starts < clock.samples)
+    for unit in np.unique(spikes.units[heard]):
+        own, spectrum = heard & (spikes.units == unit), fft.rfft(templates[unit], size)
+        for phase in np.unique(phases[own]):
+            shifted = fft.irfft(spectrum * delays[phase], size)[:, : lags + 1]
+            for start in starts[own & (phases == phase)].tolist():
+                first, last = max(start, 0), min(start + lags + 1, clock.samples)
+                total[:, first:last] += shifted[:, first - start : last - start]
+    return total
