@@ -3,20 +3,31 @@
 from functools import cached_property
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from ..core.errors import InputError
+from ..core.errors import InputError, blame
 from ..core.spec import Spec
 from ..core.units import Angle, Coordinate, Distance, Length
 from .clearance import MAX_FASCICLES, check_clearance
 from .conductivity import Conductivity
+from .generator import GeneratedFascicles
 from .materials import Material, NerveSet, named
 from .outline import Outline, Section
 from .perineurium import Sheath, Thickness, sheath_thickness
+from .smoothing import enclosed_by, smoothed
 from .tissue import AxialTissue
 
 DEFAULT_DIAMETER = 2.7e-3
 DEFAULT_FASCICLE = 0.8  # of the nerve's diameter
+MAX_ELONGATION = 10  # of an ellipse
+
+
+def _check_axes(first: float, second: float | None) -> None:
+    if second and max(first / second, second / first) > MAX_ELONGATION:
+        raise InputError(
+            f"one axis is more than {MAX_ELONGATION} times the other.", "Check both units.", key="second_diameter"
+        )
 
 
 class Fascicle(Spec):
@@ -26,6 +37,8 @@ class Fascicle(Spec):
     """Of a round fascicle, or an ellipse's first axis."""
     second_diameter: Length | None = None
     """An ellipse's other axis."""
+    outline: tuple[tuple[Coordinate, Coordinate], ...] | None = Field(default=None, min_length=3, max_length=10_000)
+    """In place of a diameter: points (y, z) in order around the fascicle. Corners are rounded and the area is kept."""
     centre: tuple[Coordinate, Coordinate] = (0.0, 0.0)
     """y and z from the nerve's centre. It shifts a traced outline."""
     angle: Angle = 0.0
@@ -35,12 +48,23 @@ class Fascicle(Spec):
     perineurium: Sheath | None = None
     """In place of the nerve's, for this fascicle."""
 
+    @model_validator(mode="after")
+    def _has_one_shape(self) -> Self:
+        if (self.diameter is None) == (self.outline is None) or (self.outline and self.second_diameter):
+            raise InputError("a fascicle needs either this or an `outline`.", "Give one of them.", key="diameter")
+        if self.diameter:
+            _check_axes(self.diameter, self.second_diameter)
+        with blame("outline"):
+            _ = self.placed
+        return self
+
     @cached_property
-    def curve(self) -> Outline:
-        assert self.diameter
-        return Outline.of_ellipse(
-            *self.centre, self.diameter / 2, (self.second_diameter or self.diameter) / 2, self.angle
-        )
+    def placed(self) -> Outline:
+        """The outline, in the nerve's coordinates."""
+        if self.diameter is None:
+            return smoothed(enclosed_by(np.array(self.outline))).moved(*self.centre, self.angle)
+        second = self.second_diameter or self.diameter
+        return Outline.of_ellipse(*self.centre, self.diameter / 2, second / 2, self.angle)
 
 
 class Encapsulation(Spec):
@@ -62,6 +86,8 @@ class Nerve(AxialTissue):
     """An elliptic nerve's axis along z."""
     fascicles: tuple[Fascicle, ...] | None = Field(default=None, max_length=MAX_FASCICLES)
     """By default one in the middle, 0.8 times as wide as the nerve. One as wide as the nerve leaves no epineurium."""
+    generate: GeneratedFascicles | None = None
+    """In place of `fascicles`: scatter random ones through the nerve."""
     offset: tuple[Coordinate, Coordinate] = (0.0, 0.0)
     """y and z of the nerve's centre in the cuff."""
     rotation: Angle = 0.0
@@ -84,6 +110,10 @@ class Nerve(AxialTissue):
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
+        given = [key for key in ("fascicles", "generate") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise InputError(f"this and `{given[0]}` both give the fascicles.", "Keep one of them.", key=given[1])
+        _check_axes(self.diameter or DEFAULT_DIAMETER, self.second_diameter)
         self.sheaths()
         return self
 
@@ -95,9 +125,12 @@ class Nerve(AxialTissue):
         first = self.diameter or DEFAULT_DIAMETER
         axes = first / 2, (self.second_diameter or first) / 2
         nerve = Outline.of_ellipse(0.0, 0.0, *axes)
+        if self.generate:
+            with blame("generate.fill"):
+                return self.generate.within(*axes)
         if self.fascicles is None:
             return Section(nerve, (Outline.of_ellipse(0, 0, DEFAULT_FASCICLE * axes[0], DEFAULT_FASCICLE * axes[1]),))
-        curves = tuple(fascicle.curve for fascicle in self.fascicles)
+        curves = tuple(fascicle.placed for fascicle in self.fascicles)
         section = Section(None if [curve.ellipse for curve in curves] == [nerve.ellipse] else nerve, curves)
         check_clearance(section, "fascicles[{}]".format)
         return section

@@ -32,12 +32,30 @@ class Outline:
         curve = (self.points[:, 0] + 1j * self.points[:, 1]) * turn + shift
         return type(self)(np.column_stack([curve.real, curve.imag]))
 
+    def scaled(self, factor: float) -> Self:
+        """Grow or shrink about the centre."""
+        if self.ellipse:
+            y, z, first, second, angle = self.ellipse
+            return self.of_ellipse(y, z, factor * first, factor * second, angle)
+        return type(self)(self.centre + factor * (self.points - self.centre))
+
+    @cached_property
+    def curve(self) -> Floats:
+        """Points close enough together to draw and measure by, shape (points, 2)."""
+        if self.ellipse:
+            return self.points
+        from scipy.interpolate import CubicSpline
+
+        count = len(self.points)
+        spline = CubicSpline(np.arange(count + 1), np.vstack([self.points, self.points[:1]]), bc_type="periodic")
+        return np.asarray(spline(np.arange(0, count, 1 / 8)))
+
     @cached_property
     def polygon(self) -> Any:
         """The enclosed area, as a Shapely polygon."""
         import shapely
 
-        return shapely.Polygon(self.points)
+        return shapely.Polygon(self.curve)
 
     @property
     def area(self) -> float:
@@ -55,7 +73,7 @@ class Outline:
     @property
     def reach(self) -> float:
         """The greatest distance from the x axis."""
-        return float(np.hypot(*self.points.T).max())
+        return float(np.hypot(*self.curve.T).max())
 
 
 @dataclass(frozen=True, eq=False)
