@@ -1,0 +1,217 @@
+"""Slow results, kept on disk by the content that made them and shared between runs.
+
+An entry is a file ``KIND/KEY.SUFFIX`` beside ``KIND/KEY.crc``, its checksum. One that is missing, damaged or
+unreadable is made again. The entries used longest ago go when the cache outgrows its limit.
+"""
+
+import os
+import re
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast
+
+from ..core.errors import InputError, SolveError
+from ..core.files import replacing, write_failure
+from ..core.progress import step
+
+FORMAT = 1
+DEFAULT_LIMIT = 10e9  # bytes
+WAITING = "Waiting for another run's result"
+_REMEMBERED = 6  # entries: a mesh and a field each for a model, its perturbed twin and one more
+_ABANDONED = 3600  # seconds after which a half-written file's writer is taken to be dead
+
+_memory: ContextVar[dict[Path, Any] | None] = ContextVar("memory", default=None)
+_unchecked: dict[Path, int] = {}  # bytes that this process has added to each cache since it last trimmed it
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One file in the cache."""
+
+    path: Path
+    size: int
+    used: float  # seconds since the epoch
+
+    @property
+    def kind(self) -> str:
+        return self.path.parent.name
+
+
+def folder() -> Path:
+    """Return the cache's folder: LEADFIELD_CACHE, or else the user's usual place."""
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "leadfield"
+    return Path(os.environ.get("LEADFIELD_CACHE") or usual).expanduser().absolute()
+
+
+def limit() -> float:
+    """Return the most bytes that the cache keeps: LEADFIELD_CACHE_SIZE, such as ``20 GB``."""
+    text = os.environ.get("LEADFIELD_CACHE_SIZE")
+    if not text:
+        return DEFAULT_LIMIT
+    size = re.fullmatch(r"\s*(\d{1,15}(?:\.\d+)?)\s*([kmgt]?)(?:(i?)b)?\s*", text.lower())
+    if size is None:
+        raise InputError(f"{text[:40]!r} is not a size.", 'Write it like "20 GB".', key="LEADFIELD_CACHE_SIZE")
+    return float(size[1]) * (1024 if size[3] else 1000) ** float(" kmgt".index(size[2] or " "))
+
+
+@contextmanager
+def remembering() -> Iterator[None]:
+    """Inside this block, the last few results of `fetch` stay in memory and are not read again."""
+    known = _memory.get()
+    token = _memory.set({} if known is None else known)
+    try:
+        yield
+    finally:
+        _memory.reset(token)
+
+
+def fetch[T](
+    kind: str,
+    key: str,
+    make: Callable[[], T],
+    save: Callable[[T, Path], None],
+    load: Callable[[Path], T],
+    suffix: str = ".npz",
+) -> T:
+    """Return the stored result for `key`, or make and store it. Of several runs that want it, one makes it.
+
+    `save` writes one file, at exactly the path it is given. `load` reads it whole: the file may go at any time.
+    """
+    path, memory = _path(kind, key, suffix), _memory.get()
+    if memory is not None and path in memory:
+        memory[path] = memory.pop(path)
+        return cast(T, memory[path])
+    result = find(kind, key, load, suffix)
+    if result is None:
+        limit()  # a bad setting is refused before the slow work
+        with _locked(path):
+            result = find(kind, key, load, suffix)
+            if result is None:
+                result = make()
+                store(kind, key, result, save, suffix)
+    if memory is not None:
+        memory[path] = result
+        if len(memory) > _REMEMBERED:
+            del memory[next(iter(memory))]
+    return result
+
+
+def find[T](kind: str, key: str, load: Callable[[Path], T], suffix: str = ".npz") -> T | None:
+    """Return the stored result for `key`, or None if there is no sound one."""
+    path = _path(kind, key, suffix)
+    try:
+        if path.with_suffix(".crc").read_bytes() != checksum(path).encode():
+            return None
+        result = load(path)
+    except MemoryError:
+        raise
+    except Exception:  # whatever a reader makes of a bad file, the mend is to compute it again
+        return None
+    with suppress(OSError):
+        os.utime(path)
+    return result
+
+
+def store[T](kind: str, key: str, result: T, save: Callable[[T, Path], None], suffix: str = ".npz") -> None:
+    """Keep a result, whole or not at all."""
+    path = _path(kind, key, suffix)
+    with _explained(), replacing(path) as scratch, replacing(path.with_suffix(".crc")) as beside:
+        save(result, scratch)
+        beside.write_text(checksum(scratch))
+        size = scratch.stat().st_size
+    # Listing the cache after each of a sweep's small entries would cost more than the sweep.
+    root, most = _root(), limit()
+    _unchecked[root] = _unchecked.get(root, int(most)) + size
+    if _unchecked[root] >= most / 100:
+        _unchecked[root] = 0
+        _trim(most, spare=path)
+
+
+def entries() -> list[Entry]:
+    """List the cache, the entry used longest ago first."""
+    return [entry for entry in _files() if entry.path.suffix not in (".crc", ".lock") and entry.path.name[0] != "."]
+
+
+def clear() -> int:
+    """Remove every entry, and return the bytes freed. Other files in the folder stay."""
+    return _trim(0)
+
+
+def checksum(path: Path) -> str:
+    """Return a quick mark of a file's bytes, to notice damage or an edit."""
+    crc = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            crc = zlib.crc32(block, crc)
+        return f"{file.tell()}-{crc:08x}"
+
+
+def _root() -> Path:
+    return folder() / f"leadfield-cache-{FORMAT}"
+
+
+def _path(kind: str, key: str, suffix: str) -> Path:
+    if not re.fullmatch(r"[\w-]+/[\w-]+\.\w+", f"{kind}/{key}{suffix}"):
+        raise ValueError(f"{kind}/{key}{suffix} cannot name an entry")
+    return _root() / kind / f"{key}{suffix}"
+
+
+def _files() -> list[Entry]:
+    found = []
+    for path in _root().glob("*/*"):
+        with suppress(OSError):  # another run may have just removed it
+            status = path.stat()
+            found.append(Entry(path, status.st_size, status.st_mtime))
+    return sorted(found, key=lambda entry: entry.used)
+
+
+def _trim(most: float, spare: Path | None = None) -> int:
+    for path in _root().glob("*/.partial-*"):
+        with suppress(OSError):
+            if path.stat().st_mtime < time.time() - _ABANDONED:
+                path.unlink()
+    kept = entries()
+    size, freed = sum(entry.size for entry in kept), 0
+    for entry in kept:
+        if size - freed > most and entry.path != spare:
+            with suppress(OSError):
+                entry.path.unlink()
+                freed += entry.size
+                entry.path.with_suffix(".crc").unlink()
+                entry.path.with_suffix(".lock").unlink()
+    return freed
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except SolveError as error:
+        raise SolveError(f"{error} LEADFIELD_CACHE names the cache's folder.") from None
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Hold the key's lock, which the system frees if this process dies."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(path.with_suffix(".lock"))
+    with _explained():
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                lock.acquire(blocking=False)
+            except Timeout:
+                with step(WAITING):
+                    lock.acquire()
+        except OSError as error:
+            raise write_failure(path, error) from None
+    try:
+        yield
+    finally:
+        lock.release()
