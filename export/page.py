@@ -1,12 +1,14 @@
 """What a study shows, as plain data. `export` draws it; no other folder imports a plotting library."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 import pandas as pd
 from numpy.typing import ArrayLike
+
+from .scene import Scene
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,15 @@ class Shape:
 
 
 @dataclass(frozen=True)
+class Tiles:
+    """Many polygons of one colour, shape (polygons, corners, 2), such as a region's cells in a cross-section."""
+
+    corners: ArrayLike
+    label: str  # in the legend
+    colour: str  # "#rrggbb"
+
+
+@dataclass(frozen=True)
 class Panel:
     """One pair of axes. Labels carry their units: ``"Depth (mm)"``."""
 
@@ -57,6 +68,11 @@ class Panel:
     y_limits: tuple[float, float] | None = None
     equal: bool = False  # the same scale on both axes
     below: "Panel | None" = None  # a strip beneath that shares x, for errors or residuals
+    x_limits: tuple[float, float] | None = None
+    y_names: Mapping[float, str] | None = None  # in place of numbers on y, for stacked traces
+    fill_label: str = ""  # of a colour bar for the shapes' fills
+    fill_limits: tuple[float, float] = (0.0, 1.0)  # what that bar reads at fills of 0 and 1
+    tiles: Sequence[Tiles] = ()
 
 
 @dataclass(frozen=True)
@@ -79,6 +95,15 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class View:
+    """A scene, rendered to ``figures/NAME.png`` and shown in the report as a view that turns."""
+
+    name: str
+    caption: str
+    scene: Scene
+
+
+@dataclass(frozen=True)
 class Table:
     """A table to read. With a `name` it is also saved as ``NAME.csv``."""
 
@@ -92,7 +117,7 @@ class Part:
     """A headed part of the report. A string is a paragraph of plain text."""
 
     heading: str
-    items: Sequence[str | Table | Chart | Picture]
+    items: Sequence[str | Table | Chart | Picture | View]
 
 
 @dataclass(frozen=True)

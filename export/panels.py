@@ -1,0 +1,219 @@
+"""Draws one Panel on a pair of Matplotlib axes."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, patheffects, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize
+from matplotlib.patches import Patch
+
+from ..core.arrays import Floats
+from .names import printable
+from .page import Heat, Panel, Series
+from .palette import SERIES
+from .readable import number, power_of_ten
+
+MAX_LINE_POINTS = 6000  # a longer trace keeps the extremes of each of its stretches
+MAX_NAMED_TICKS = 32
+
+_MARKERS = "os^DvP<X>*"  # one for each colour, for print in grey
+_HALO: list[patheffects.AbstractPathEffect] = [patheffects.withStroke(linewidth=1.6, foreground="white")]
+
+
+def _names(values: Any) -> list[str] | None:
+    array = np.asarray(values)
+    return [str(value) for value in array] if array.size and isinstance(array.flat[0], str) else None
+
+
+def _name_ticks(axis: Axis, names: Mapping[float, str], inches: float = 0.0) -> None:
+    """Write names along an axis, aslant if they would collide within its length in `inches`."""
+    places = list(names)[:: math.ceil(len(names) / MAX_NAMED_TICKS)]
+    labels = [printable(names[place], 28) for place in places]
+    style: dict[str, Any] = {"fontsize": 6 if len(labels) > 16 else 8}
+    if inches and (max(map(len, labels)) + 1) * len(labels) * style["fontsize"] / 115 > inches:
+        style |= {"rotation": 90} if len(labels) > 12 else {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+    axis.set_ticks(places, labels, **style)
+
+
+def _log_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis in plain text: Matplotlib's own labels are mathtext, which is off."""
+    low, high = sorted(axis.get_view_interval())
+    decades, plain = math.log10(high / low), low >= 1e-4 and high < 1e6
+
+    def label(value: float, _: int) -> str:
+        if plain:
+            return f"{value:g}"
+        return number(value, 3) if decades < 2 else power_of_ten(round(math.log10(value)))
+
+    if decades < 2:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if decades > 0.7 else ticker.MaxNLocator(5))
+    axis.set_major_formatter(ticker.FuncFormatter(label))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Keep the ends of a long, evenly sampled trace, and the least and greatest point of each stretch."""
+    if len(x) <= MAX_LINE_POINTS or not np.allclose(np.diff(x), x[1] - x[0], rtol=1e-3, atol=0):
+        return x, y
+    width = math.ceil(2 * len(x) / MAX_LINE_POINTS)
+    stretches = np.pad(y, (0, -len(y) % width), mode="edge").reshape(-1, width)
+    extremes = np.array([stretches.argmin(axis=1), stretches.argmax(axis=1)]) + width * np.arange(len(stretches))
+    kept = np.unique(np.append(extremes, [0, len(x) - 1]).clip(max=len(x) - 1))
+    return x[kept], y[kept]
+
+
+def _curve(axes: Axes, series: Series, x: Floats, y: Floats, colour: str) -> Any:
+    joined, marked = series.style != "points", "points" in series.style
+    if series.spread is not None:
+        spread = np.abs(np.asarray(series.spread, dtype=float))
+        if marked:
+            axes.errorbar(x, y, spread, fmt="none", ecolor=colour, elinewidth=0.8, capsize=2)
+        else:
+            axes.fill_between(x, y - spread, y + spread, color=colour, alpha=0.2, linewidth=0)
+    if not marked and axes.get_xscale() == "linear":
+        x, y = thinned(x, y)
+    (line,) = axes.plot(
+        x,
+        y,
+        color=colour,
+        linestyle="none" if not joined else "--" if series.style == "dashed" else "-",
+        linewidth=0.6 if len(x) > 1000 else 1.3,
+        marker=_MARKERS[SERIES.index(colour) if colour in SERIES else 0] if marked or len(x) == 1 else "",
+        markersize=4.5 if len(x) <= 25 else 3 if len(x) <= 300 else 1.5,
+        markerfacecolor=colour if joined or len(x) <= 25 else "none",  # open, so that a line shows through
+        markeredgewidth=0.7,
+        rasterized=marked and len(x) > 5000,
+        zorder=3 if marked else 2,
+    )
+    return line
+
+
+def _series(axes: Axes, panel: Panel, colours: Mapping[str, str], inches: float) -> dict[str, Any]:
+    names = list(dict.fromkeys(name for series in panel.series for name in _names(series.x) or ()))
+    place = {name: float(index) for index, name in enumerate(names)}
+    xs = [np.atleast_1d(np.asarray([place[n] for n in _names(s.x) or ()] or s.x, dtype=float)) for s in panel.series]
+    bars = [index for index, series in enumerate(panel.series) if series.style == "bars"]
+    spots = np.concatenate([xs[index] for index in bars] or [[]])
+    abreast = len(bars) if len(np.unique(spots)) < len(spots) else 1
+    gaps = np.diff(np.unique(spots))
+    width = (0.8 if names or not len(gaps) else 0.9 * gaps.min()) / abreast
+    handles = {}
+    for index, (series, x) in enumerate(zip(panel.series, xs, strict=True)):
+        colour = colours[series.group or series.label]
+        y = np.atleast_1d(np.asarray(series.y, dtype=float))
+        y = np.where(np.isfinite(y), y, np.nan)
+        if series.style == "bars":
+            shift = (bars.index(index) - (abreast - 1) / 2) * width if abreast > 1 else 0
+            axes.bar(x + shift, y, width, color=colour, yerr=series.spread, error_kw={"elinewidth": 0.8}, zorder=2)
+            handle = Patch(color=colour)
+        else:
+            handle = _curve(axes, series, x, y, colour)
+        if series.label:
+            handles.setdefault(series.label, handle)
+    if names:
+        _name_ticks(axes.xaxis, dict(enumerate(names)), inches)
+        axes.set_xlim(-0.6, len(names) - 0.4)
+        axes.grid(False, axis="x")
+    return handles
+
+
+def _colour_bar(axes: Axes, scale: ScalarMappable, label: str, equal: bool) -> None:
+    # Axes of equal scale shrink within their cell, and only an inset shrinks with them.
+    where: dict[str, Any] = {"cax": axes.inset_axes((1.03, 0, 0.045, 1))} if equal else {"ax": axes, "pad": 0.02}
+    axes.figure.colorbar(scale, label=printable(label, 60), **where).ax.tick_params(labelsize=7)
+
+
+def _heat(axes: Axes, heat: Heat, equal: bool, inches: float) -> None:
+    values = np.ma.masked_invalid(np.asarray(heat.values, dtype=float))
+    columns, rows = _names(heat.x), _names(heat.y)
+    x = np.arange(len(columns)) if columns else np.asarray(heat.x, dtype=float)
+    y = np.arange(len(rows)) if rows else np.asarray(heat.y, dtype=float)
+    low, high = heat.limits or ((values.min(), values.max()) if values.count() else (0, 1))
+    if heat.signed and not heat.limits:
+        high = max(-low, high) or 1
+        low = -high
+    edges = _edges(x, axes.get_xscale() == "log"), _edges(y, axes.get_yscale() == "log")
+    cells = axes.pcolormesh(
+        *edges, values, cmap="RdBu_r" if heat.signed else "viridis", vmin=low, vmax=high, rasterized=True
+    )
+    _colour_bar(axes, cells, heat.label, equal)
+    if columns:
+        _name_ticks(axes.xaxis, dict(enumerate(columns)), 0.8 * inches)
+    if rows:
+        _name_ticks(axes.yaxis, dict(enumerate(rows)))
+        axes.invert_yaxis()
+    if columns and rows and len(rows) <= 12 and len(columns) <= 1.8 * inches:
+        for row, column in np.argwhere(~np.ma.getmaskarray(values)):
+            dark = np.dot(cells.cmap(cells.norm(values[row, column]))[:3], (0.3, 0.6, 0.1)) < 0.5
+            text = f"{values[row, column]:.3g}".replace("-", "−")
+            axes.text(column, row, text, ha="center", va="center", size=6.5, color="white" if dark else "black")
+
+
+def _edges(centres: Any, logarithmic: bool) -> Floats:
+    """Return the edges of the cells about `centres`, halfway between them as the axis measures."""
+    at = np.log(centres) if logarithmic else centres
+    middles = (at[1:] + at[:-1]) / 2
+    ends = (2 * at[0] - middles[0], 2 * at[-1] - middles[-1]) if len(at) > 1 else (at[0] - 0.5, at[0] + 0.5)
+    edges = np.concatenate([ends[:1], middles, ends[1:]])
+    return np.asarray(np.exp(edges) if logarithmic else edges)
+
+
+def _shapes(axes: Axes, panel: Panel) -> None:
+    outlines = [np.asarray(shape.points, dtype=float) for shape in panel.shapes]
+    scale = colormaps["viridis"]
+    fills = [(0, 0, 0, 0) if shape.fill is None else scale(float(shape.fill)) for shape in panel.shapes]
+    drawn = PolyCollection(outlines, facecolors=fills, edgecolors="#222222", linewidths=0.6, zorder=1.8)
+    if panel.heat:
+        drawn.set_path_effects([patheffects.withStroke(linewidth=1.2, foreground="white")])
+    axes.add_collection(drawn)
+    axes.autoscale_view()
+    for shape, outline in zip(panel.shapes, outlines, strict=True):
+        if shape.label:
+            x, y = (outline.min(axis=0) + outline.max(axis=0)) / 2
+            label = printable(shape.label, 20)
+            axes.text(x, y, label, ha="center", va="center", size=6, path_effects=_HALO, clip_on=True, in_layout=False)
+    if panel.fill_label and not panel.heat:
+        _colour_bar(axes, ScalarMappable(Normalize(*panel.fill_limits), scale), panel.fill_label, panel.equal)
+
+
+def _has_positive(values: Sequence[Any]) -> bool:
+    return any(_names(value) is None and (np.asarray(value, dtype=float) > 0).any() for value in values)
+
+
+def draw_panel(axes: Axes, panel: Panel, colours: Mapping[str, str], inches: float) -> dict[str, Any]:
+    """Draw on axes about `inches` wide. Return the legend's entries, by label."""
+    drawn: list[Series | Heat] = [*panel.series, *([panel.heat] if panel.heat else [])]
+    if panel.x_log and _has_positive([item.x for item in drawn]):
+        axes.set_xscale("log", nonpositive="mask")
+    if panel.y_log and _has_positive([item.y for item in drawn]):
+        axes.set_yscale("log", nonpositive="clip" if any(s.style == "bars" for s in panel.series) else "mask")
+    if panel.heat or panel.shapes or panel.tiles:
+        axes.grid(False)
+    handles: dict[str, Any] = {}
+    for tiles in panel.tiles:
+        corners = list(np.asarray(tiles.corners, dtype=float))
+        axes.add_collection(PolyCollection(corners, facecolors=tiles.colour, edgecolors="#00000060", linewidths=0.15))
+        axes.autoscale_view()
+        handles[tiles.label] = Patch(facecolor=tiles.colour, edgecolor="#444444", linewidth=0.4)
+    if panel.heat:
+        _heat(axes, panel.heat, panel.equal, inches)
+    if panel.shapes:
+        _shapes(axes, panel)
+    handles |= _series(axes, panel, colours, inches)
+    for limits, limit in ((panel.x_limits, axes.set_xlim), (panel.y_limits, axes.set_ylim)):
+        if limits and np.isfinite(limits).all():
+            limit(*limits)
+    if panel.equal:
+        axes.set_aspect("equal")
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "log":
+            _log_ticks(axis)
+    if panel.y_names:
+        _name_ticks(axes.yaxis, panel.y_names)
+    return handles

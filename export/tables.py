@@ -1,0 +1,126 @@
+"""Tidy tables as CSV, and labelled arrays as NetCDF.
+
+Numbers are written with every digit. Text that a spreadsheet would run as a formula gets a leading apostrophe, and
+text that looks like a number is quoted, so that `read_table` can tell both from what they resemble.
+"""
+
+import json
+import re
+from collections.abc import Hashable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.files import replacing
+from .names import distinct, printable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+ARRAYS_FORMAT = 1
+
+_ROWS_AT_ONCE = 100_000
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf)", re.ASCII | re.IGNORECASE)
+_FORMULA = re.compile(r"['\t\r\n\ufeff]|\s*[-=+@＝＋－＠]")
+_CELL = re.compile(r'("(?:[^"]|"")*"|[^,\n]*)[,\n]')
+
+
+def _resembles_a_value(text: str) -> bool:
+    return text in ("True", "False") or _NUMBER.fullmatch(text) is not None
+
+
+def _text_cell(text: str) -> str:
+    text = text.replace("\0", "\ufffd")
+    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
+        text = f"'{text}"
+    if _resembles_a_value(text) or re.search(r'[",;\t\r\n]|^\s|\s$|^$', text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def _cells(column: "pd.Series[Any]") -> list[str]:
+    """Write each distinct value once: the columns of a tidy table repeat a few values many times."""
+    codes, values = pd.factorize(column)
+    is_text = not pd.api.types.is_numeric_dtype(column)
+    written = [_text_cell(str(value)) if is_text else repr(value) for value in values.tolist()]
+    cells: list[str] = np.array([*written, '""' if is_text else ""], dtype=object)[codes].tolist()
+    return cells
+
+
+def write_table(rows: pd.DataFrame, path: Path) -> None:
+    """Write `rows`, without their index, as UTF-8. A missing value is an empty cell."""
+    rows = rows.infer_objects()
+    blocks = [",".join(_text_cell(str(name)) for name in rows.columns)]
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        columns = [_cells(column) for _, column in rows.iloc[start : start + _ROWS_AT_ONCE].items()]
+        blocks.append("\n".join(map(",".join, zip(*columns, strict=True))))
+    # Without a byte-order mark, Excel takes µ and Ω for letters of the local code page.
+    encoding = "utf-8" if all(block.isascii() for block in blocks) else "utf-8-sig"
+    with replacing(path) as scratch, scratch.open("w", encoding=encoding, errors="replace", newline="") as file:
+        file.writelines(f"{block}\n" for block in blocks)
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """Read a table that `write_table` wrote: the same text, and the same numbers to the last bit."""
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        cells = _CELL.finditer(file.read())
+    names = []
+    for cell in cells:
+        names.append(cell[1][1:-1].replace('""', '"') if cell[1].startswith('"') else cell[1])
+        if cell[0].endswith("\n"):
+            break
+    text = [i for i, cell in zip(range(len(names)), cells, strict=False) if cell[1] and not _resembles_a_value(cell[1])]
+    rows = pd.read_csv(
+        path,
+        encoding="utf-8-sig",
+        header=0,
+        names=range(len(names)),
+        dtype=dict.fromkeys(text, str),
+        keep_default_na=False,
+        na_values={i: [""] for i in range(len(names)) if i not in text},
+        float_precision="round_trip",
+        skip_blank_lines=False,
+    )
+    for i in text:
+        rows[i] = rows[i].str.removeprefix("'")
+    return rows.set_axis([name.removeprefix("'") for name in names], axis="columns")
+
+
+def _attributes(given: Mapping[Any, Any]) -> dict[str, Any]:
+    """NetCDF holds text, numbers and lists of numbers. Anything else is kept as JSON."""
+
+    def held(value: Any) -> Any:
+        if isinstance(value, str):
+            return value
+        numbers = value if isinstance(value, list | tuple | np.ndarray) else [value]
+        if len(numbers) and all(isinstance(n, int | float | np.number) and not isinstance(n, bool) for n in numbers):
+            return value
+        return json.dumps(value, default=str, ensure_ascii=False)
+
+    return {_variable_name(key): held(value) for key, value in given.items()}
+
+
+def _variable_name(name: Hashable) -> str:
+    return re.sub(r"^\W|/", "_", printable(name).strip()) or "_"
+
+
+def write_arrays(arrays: "xr.Dataset", path: Path) -> None:
+    """Write NetCDF-4, which has no complex numbers: a complex NAME becomes NAME_real and NAME_imag."""
+    arrays = arrays.copy()
+    for name, array in list(arrays.data_vars.items()):
+        if array.dtype.kind == "c":
+            parts = {f"{name}_real": array.real, f"{name}_imag": array.imag}
+            arrays = arrays.drop_vars([name]).assign({k: part.assign_attrs(array.attrs) for k, part in parts.items()})
+    names = list(dict.fromkeys([*arrays.variables, *arrays.dims]))
+    unfit = [name for name in names if _variable_name(name) != name]
+    fit = distinct(map(_variable_name, unfit), (str(name) for name in names if name not in unfit))
+    arrays = arrays.rename(dict(zip(unfit, fit, strict=True)))
+    for variable in arrays.variables.values():
+        variable.attrs = _attributes(variable.attrs)
+    arrays.attrs = {"leadfield_format": ARRAYS_FORMAT} | _attributes(arrays.attrs)
+    # HDF5 can bring the process down when a disk fills, so it writes to memory and Python writes the file.
+    content = arrays.to_netcdf(engine="h5netcdf")
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
