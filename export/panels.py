@@ -36,7 +36,7 @@ def _name_ticks(axis: Axis, names: Mapping[float, str], inches: float = 0.0) -> 
     places = list(names)[:: math.ceil(len(names) / MAX_NAMED_TICKS)]
     labels = [printable(names[place], 28) for place in places]
     style: dict[str, Any] = {"fontsize": 6 if len(labels) > 16 else 8}
-    if inches and (max(map(len, labels)) + 1) * len(labels) * style["fontsize"] / 115 > inches:
+    if inches and (max(map(len, labels)) + 1) * len(labels) * style["fontsize"] / 135 > inches:
         style |= {"rotation": 90} if len(labels) > 12 else {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
     axis.set_ticks(places, labels, **style)
 
@@ -44,7 +44,7 @@ def _name_ticks(axis: Axis, names: Mapping[float, str], inches: float = 0.0) -> 
 def _log_ticks(axis: Axis) -> None:
     """Label a logarithmic axis in plain text: Matplotlib's own labels are mathtext, which is off."""
     low, high = sorted(axis.get_view_interval())
-    decades, plain = math.log10(high / low), low >= 1e-4 and high < 1e6
+    decades, plain = math.log10(high / low), low >= 1e-4 and high < 5e4
 
     def label(value: float, _: int) -> str:
         if plain:
@@ -123,13 +123,7 @@ def _series(axes: Axes, panel: Panel, colours: Mapping[str, str], inches: float)
     return handles
 
 
-def _colour_bar(axes: Axes, scale: ScalarMappable, label: str, equal: bool) -> None:
-    # Axes of equal scale shrink within their cell, and only an inset shrinks with them.
-    where: dict[str, Any] = {"cax": axes.inset_axes((1.03, 0, 0.045, 1))} if equal else {"ax": axes, "pad": 0.02}
-    axes.figure.colorbar(scale, label=printable(label, 60), **where).ax.tick_params(labelsize=7)
-
-
-def _heat(axes: Axes, heat: Heat, equal: bool, inches: float) -> None:
+def _heat(axes: Axes, heat: Heat, inches: float) -> ScalarMappable:
     values = np.ma.masked_invalid(np.asarray(heat.values, dtype=float))
     columns, rows = _names(heat.x), _names(heat.y)
     x = np.arange(len(columns)) if columns else np.asarray(heat.x, dtype=float)
@@ -142,17 +136,17 @@ def _heat(axes: Axes, heat: Heat, equal: bool, inches: float) -> None:
     cells = axes.pcolormesh(
         *edges, values, cmap="RdBu_r" if heat.signed else "viridis", vmin=low, vmax=high, rasterized=True
     )
-    _colour_bar(axes, cells, heat.label, equal)
     if columns:
-        _name_ticks(axes.xaxis, dict(enumerate(columns)), 0.8 * inches)
+        _name_ticks(axes.xaxis, dict(enumerate(columns)), inches)
     if rows:
         _name_ticks(axes.yaxis, dict(enumerate(rows)))
         axes.invert_yaxis()
-    if columns and rows and len(rows) <= 12 and len(columns) <= 1.8 * inches:
+    if columns and rows and len(rows) <= 12 and len(columns) <= 2.8 * inches:
         for row, column in np.argwhere(~np.ma.getmaskarray(values)):
             dark = np.dot(cells.cmap(cells.norm(values[row, column]))[:3], (0.3, 0.6, 0.1)) < 0.5
             text = f"{values[row, column]:.3g}".replace("-", "−")
             axes.text(column, row, text, ha="center", va="center", size=6.5, color="white" if dark else "black")
+    return cells
 
 
 def _edges(centres: Any, logarithmic: bool) -> Floats:
@@ -178,16 +172,16 @@ def _shapes(axes: Axes, panel: Panel) -> None:
             x, y = (outline.min(axis=0) + outline.max(axis=0)) / 2
             label = printable(shape.label, 20)
             axes.text(x, y, label, ha="center", va="center", size=6, path_effects=_HALO, clip_on=True, in_layout=False)
-    if panel.fill_label and not panel.heat:
-        _colour_bar(axes, ScalarMappable(Normalize(*panel.fill_limits), scale), panel.fill_label, panel.equal)
 
 
 def _has_positive(values: Sequence[Any]) -> bool:
     return any(_names(value) is None and (np.asarray(value, dtype=float) > 0).any() for value in values)
 
 
-def draw_panel(axes: Axes, panel: Panel, colours: Mapping[str, str], inches: float) -> dict[str, Any]:
-    """Draw on axes about `inches` wide. Return the legend's entries, by label."""
+def draw_panel(
+    axes: Axes, panel: Panel, colours: Mapping[str, str], inches: float
+) -> tuple[dict[str, Any], ScalarMappable | None]:
+    """Draw on axes about `inches` wide. Return the legend's entries by label, and the scale that needs a bar."""
     drawn: list[Series | Heat] = [*panel.series, *([panel.heat] if panel.heat else [])]
     if panel.x_log and _has_positive([item.x for item in drawn]):
         axes.set_xscale("log", nonpositive="mask")
@@ -201,19 +195,18 @@ def draw_panel(axes: Axes, panel: Panel, colours: Mapping[str, str], inches: flo
         axes.add_collection(PolyCollection(corners, facecolors=tiles.colour, edgecolors="#00000060", linewidths=0.15))
         axes.autoscale_view()
         handles[tiles.label] = Patch(facecolor=tiles.colour, edgecolor="#444444", linewidth=0.4)
+    scale = ScalarMappable(Normalize(*panel.fill_limits), "viridis") if panel.fill_label else None
     if panel.heat:
-        _heat(axes, panel.heat, panel.equal, inches)
+        scale = _heat(axes, panel.heat, inches)
     if panel.shapes:
         _shapes(axes, panel)
     handles |= _series(axes, panel, colours, inches)
     for limits, limit in ((panel.x_limits, axes.set_xlim), (panel.y_limits, axes.set_ylim)):
         if limits and np.isfinite(limits).all():
             limit(*limits)
-    if panel.equal:
-        axes.set_aspect("equal")
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             _log_ticks(axis)
     if panel.y_names:
         _name_ticks(axes.yaxis, panel.y_names)
-    return handles
+    return handles, scale
