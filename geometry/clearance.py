@@ -10,7 +10,6 @@ from .outline import Section
 
 MAX_FASCICLES = 500
 LEAST_GAP = 0.01  # of the smaller outline's diameter: typed outlines that come closer are refused
-ROOMY_GAP = 0.03  # what generated and traced outlines are given
 
 
 def check_count(fascicles: int) -> None:

@@ -1,5 +1,6 @@
 """A nerve: fascicles in their sheaths, in epineurium, in a bath."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal, Self
 
@@ -15,6 +16,7 @@ from .generator import GeneratedFascicles
 from .materials import Material, NerveSet, named
 from .outline import Outline, Section
 from .perineurium import Sheath, Thickness, sheath_thickness
+from .section_files import SectionFiles
 from .smoothing import enclosed_by, smoothed
 from .tissue import AxialTissue
 
@@ -88,6 +90,8 @@ class Nerve(AxialTissue):
     """By default one in the middle, 0.8 times as wide as the nerve. One as wide as the nerve leaves no epineurium."""
     generate: GeneratedFascicles | None = None
     """In place of `fascicles`: scatter random ones through the nerve."""
+    section: SectionFiles | None = None
+    """In place of `fascicles`: read them, and the nerve's outline, from masks or contours."""
     offset: tuple[Coordinate, Coordinate] = (0.0, 0.0)
     """y and z of the nerve's centre in the cuff."""
     rotation: Angle = 0.0
@@ -110,7 +114,7 @@ class Nerve(AxialTissue):
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
-        given = [key for key in ("fascicles", "generate") if getattr(self, key) is not None]
+        given = [key for key in ("fascicles", "generate", "section") if getattr(self, key) is not None]
         if len(given) > 1:
             raise InputError(f"this and `{given[0]}` both give the fascicles.", "Keep one of them.", key=given[1])
         _check_axes(self.diameter or DEFAULT_DIAMETER, self.second_diameter)
@@ -125,6 +129,8 @@ class Nerve(AxialTissue):
         first = self.diameter or DEFAULT_DIAMETER
         axes = first / 2, (self.second_diameter or first) / 2
         nerve = Outline.of_ellipse(0.0, 0.0, *axes)
+        if self.section:
+            return self._traced(self.section, nerve if self.diameter or self.second_diameter else None)
         if self.generate:
             with blame("generate.fill"):
                 return self.generate.within(*axes)
@@ -133,6 +139,20 @@ class Nerve(AxialTissue):
         curves = tuple(fascicle.placed for fascicle in self.fascicles)
         section = Section(None if [curve.ellipse for curve in curves] == [nerve.ellipse] else nerve, curves)
         check_clearance(section, "fascicles[{}]".format)
+        return section
+
+    def _traced(self, files: SectionFiles, nerve: Outline | None) -> Section:
+        try:
+            section = files.section()
+        except InputError as error:
+            error.key = f"section.{error.key}"
+            raise
+        if nerve is None:
+            return section
+        if section.nerve:
+            raise InputError("the section has a nerve's outline of its own.", "Remove this key.", key="diameter")
+        section = replace(section, nerve=nerve)
+        check_clearance(section, lambda _: "diameter")
         return section
 
     def cross_section(self) -> Section:

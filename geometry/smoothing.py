@@ -9,10 +9,11 @@ from ..core.errors import InputError
 from .outline import Outline
 
 FEWEST_POINTS, MOST_POINTS = 24, 64
-HARMONICS = (12, 10, 8, 6, 5, 4, 3, 2)  # tried in turn, until the curve is smooth enough
+HARMONICS = 9  # finer waves around an outline are filtered out
+TURN = 0.6  # radians from one point to the next, at the tightest bend
 RAGGEDNESS = 0.04  # of the widest inscribed circle: spurs and cracks of this radius go before the filter
 TIGHTEST_BEND = 0.15  # the least radius of curvature, likewise
-_SAMPLES = 512
+_SAMPLES = 192
 
 
 def diameter_of(shape: Any) -> float:
@@ -56,14 +57,27 @@ def _evenly(loop: Complexes, count: int) -> Complexes:
     return np.asarray(np.interp(np.arange(count) * arc[-1] / count, arc, closed))
 
 
-def _low_pass(loop: Complexes, harmonics: int) -> Complexes:
-    order = np.fft.fftfreq(_SAMPLES, 1 / _SAMPLES)
-    return np.fft.ifft(np.fft.fft(_evenly(loop, _SAMPLES)) / (1 + (order / harmonics) ** 6))
+def _low_pass(loop: Complexes) -> Complexes:
+    order = np.fft.fftfreq(4 * _SAMPLES, 1 / (4 * _SAMPLES))
+    return np.fft.ifft(np.fft.fft(_evenly(loop, 4 * _SAMPLES)) / (1 + (order / HARMONICS) ** 6))
 
 
-def _sharpest_curvature(loop: Complexes) -> float:
-    steps = np.roll(loop, -1) - loop
-    return float((np.abs(np.angle(np.roll(steps, -1) / steps)) / np.abs(steps)).max())
+def _turns(loop: Complexes) -> Floats:
+    """Return the angle through which the loop turns at each point."""
+    return np.abs(np.angle((np.roll(loop, -1) - loop) / (loop - np.roll(loop, 1))))
+
+
+def _rounded(loop: Complexes, radius: float) -> Complexes:
+    """Relax the bends that are tighter than `radius`, or than MOST_POINTS can follow, and leave the rest alone."""
+    for _ in range(2000):
+        loop = _evenly(loop, _SAMPLES)
+        spacing = np.abs(loop - np.roll(loop, 1)).mean()
+        tight = (_turns(loop) > min(spacing / radius, 1.25 * TURN * MOST_POINTS / _SAMPLES)).astype(float)
+        if not tight.any():
+            break
+        share = sum(np.roll(tight, k) * weight for k, weight in enumerate((1, 2, 3, 2, 1), -2)) / 9
+        loop = loop + share * (np.roll(loop, 1) + np.roll(loop, -1) - 2 * loop) / 3
+    return loop
 
 
 def smoothed(shape: Any) -> Outline:
@@ -72,23 +86,18 @@ def smoothed(shape: Any) -> Outline:
 
     width = width_of(shape)
     radius = RAGGEDNESS * width
-    plain = shape.simplify(radius / 20).buffer(radius).buffer(-2 * radius).buffer(radius)
+    plain = shape.simplify(radius / 50).buffer(radius).buffer(-2 * radius).buffer(radius)
     ring = shapely.get_coordinates(shapely.orient_polygons(largest_part(plain)))[:-1]
-    loop = ring[:, 0] + 1j * ring[:, 1]
-    for harmonics in HARMONICS:
-        smooth = _low_pass(loop, harmonics)
-        curvature = _sharpest_curvature(smooth)
-        count = np.abs(smooth - np.roll(smooth, 1)).sum() * curvature / 0.6  # 0.6 rad from point to point, at most
-        if curvature * TIGHTEST_BEND * width > 1 or count > 2 * MOST_POINTS:
-            continue
+    if len(ring) >= 3:
         # Starting at the top makes the points independent of where the tracing began.
-        smooth = np.roll(smooth, -int(smooth.real.argmax()))
-        points = _evenly(smooth, int(np.clip(np.ceil(count), FEWEST_POINTS, MOST_POINTS)))
+        ring = np.roll(ring, -int((ring @ (1, 1e-3)).argmax()), axis=0)
+        loop = _rounded(_low_pass(ring[:, 0] + 1j * ring[:, 1]), TIGHTEST_BEND * width)
+        count = int(np.clip(np.ceil(_SAMPLES * _turns(loop).max() / TURN), FEWEST_POINTS, MOST_POINTS))
+        points = _evenly(loop, count)
         outline = Outline(np.column_stack([points.real, points.imag]))
-        if not outline.polygon.is_valid:
-            continue
-        outline = outline.scaled(np.sqrt(shape.area / outline.area))
-        outline = outline.moved(*(shape.centroid.coords[0] - outline.centre))
-        if outline.polygon.intersection(shape.buffer(0)).area > 0.8 * shape.area:
-            return outline
+        if outline.polygon.is_valid and outline.area > shape.area / 2:
+            outline = outline.scaled(np.sqrt(shape.area / outline.area))
+            outline = outline.moved(*(shape.centroid.coords[0] - outline.centre))
+            if outline.polygon.intersection(shape).area > 0.8 * shape.area:
+                return outline
     raise InputError("an outline is too thin or too contorted to smooth.", "Check its tracing, or leave it out.")
