@@ -2,12 +2,15 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal, get_args
 
 import numpy as np
+from pydantic import TypeAdapter, WrapValidator
 
 from ..core.arrays import Flags, Floats
-from ..core.spec import Spec
+from ..core.errors import InputError, suggest
+from ..core.spec import InputFile, Spec
 from .accuracy import Resolution
 from .conductivity import Conductivity
 from .mesh import Mesh
@@ -35,6 +38,19 @@ class Montage:
 
     names: tuple[str, ...]
     weights: Floats  # (channels, contacts)
+
+
+def named_or_file(names: Any) -> WrapValidator:
+    """Validate a montage: one of the Literal `names`, or else the path of a table of weights."""
+
+    def choose(given: object, _: object) -> object:
+        if isinstance(given, str) and given in get_args(names):
+            return given
+        if isinstance(given, Path) or (isinstance(given, str) and Path(given).suffix):
+            return TypeAdapter(InputFile).validate_python(given)
+        raise InputError(f"{repr(given)[:60]} is neither a montage nor a file.", suggest(str(given), get_args(names)))
+
+    return WrapValidator(choose)
 
 
 class Electrode(Spec):

@@ -1,16 +1,75 @@
-"""Whether a model fits in this machine's memory."""
+"""Whether a model fits in memory, and by which method. docs/performance.md has the runs behind these constants."""
+
+import os
+import re
+from pathlib import Path
 
 from ..core.errors import InputError
 from ..geometry.model import Model
+from . import ranks
 
-MAX_UNKNOWNS = 50_000_000
-UNKNOWNS_PER_CELL = {2: 1.4, 3: 4.7}
+MAX_UNKNOWNS = 20_000_000  # past this the matrix outgrows PETSc's 32-bit indices
+UNKNOWNS_PER_CELL = {2: 1.4, 3: 4.6}
+_PROGRAM = 0.5e9  # bytes
+
+
+def available_memory() -> float:
+    """Return the bytes that one rank may use: LEADFIELD_MEMORY (like "8 GB"), else the machine's or container's."""
+    if given := os.environ.get("LEADFIELD_MEMORY"):
+        size = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*([MGT])i?B?\s*", given, re.IGNORECASE)
+        if size is None:
+            raise InputError(f"{given[:40]!r} is not a size.", 'Write it like "8 GB".', key="LEADFIELD_MEMORY")
+        return float(size[1]) * {"M": 1e6, "G": 1e9, "T": 1e12}[size[2].upper()]
+    import psutil
+
+    limits = [float(psutil.virtual_memory().total)]
+    for path in (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")):
+        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
+            limits.append(float(text))
+    return 0.85 * min(limits)
+
+
+def _to_iterate(unknowns: float, degree: int, fields: int) -> float:
+    return _PROGRAM + unknowns * (1600 + 16 * fields)
+
+
+def _to_factorise(unknowns: float, degree: int, fields: int) -> float:
+    return _to_iterate(unknowns, degree, fields) + float(75 * unknowns ** (4 / 3))
+
+
+def factorisation_fits(unknowns: int, degree: int, fields: int, memory: float) -> bool:
+    """Whether to factorise within `memory` bytes, or else to iterate."""
+    return _to_factorise(unknowns, degree, fields) <= memory
+
+
+def _estimate(model: Model) -> tuple[float, int, int]:
+    degree = model.resolution.degree
+    cells = model.electrode.cell_estimate(model.tissue, model.resolution)
+    return cells * UNKNOWNS_PER_CELL[degree], degree, len(model.electrode.contacts())
+
+
+def memory_needed(model: Model) -> float:
+    """Estimate the peak bytes of a solve, without meshing."""
+    size = _estimate(model)
+    return _to_factorise(*size) if _to_factorise(*size) <= available_memory() else _to_iterate(*size)
 
 
 def check_size(model: Model) -> None:
-    """Refuse, before meshing, a model that cannot be solved here."""
-    unknowns = (
-        model.electrode.cell_estimate(model.tissue, model.resolution) * UNKNOWNS_PER_CELL[model.resolution.degree]
-    )
+    """Refuse, before meshing, a model that cannot be solved here by either method."""
+    check_unknowns(*_estimate(model))
+
+
+def check_unknowns(unknowns: float, degree: int, fields: int) -> None:
+    """Refuse a number of unknowns that cannot be solved here by either method."""
+    mend = "Lower the accuracy, or use fewer or larger contacts and fascicles."
     if unknowns > MAX_UNKNOWNS:
-        raise InputError(f"this model needs about {unknowns:.2g} unknowns.", "Lower the accuracy.", key="accuracy")
+        raise InputError(
+            f"this model has about {unknowns:,.0f} unknowns, past the limit of {MAX_UNKNOWNS:,}.", mend, key="accuracy"
+        )
+    needed, memory = _to_iterate(unknowns, degree, fields), available_memory() * ranks.count()
+    if needed > memory:
+        raise InputError(
+            f"this model needs about {needed / 1e9:.3g} GB of memory, and there are {memory / 1e9:.3g} GB.",
+            mend,
+            key="accuracy",
+        )
