@@ -1,0 +1,130 @@
+"""Signals as BDF, the 24-bit form of EDF, with the contacts' positions beside them."""
+
+import re
+import tempfile
+import unicodedata
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import SolveError
+from ..core.files import replacing
+from ..geometry.electrode import Contact
+
+_FULL_SCALE = 2**23 - 1
+_RECORD_BYTES = 2**22
+# MNE reads any unit but these as volts, so smaller signals stay in microvolts.
+_UNITS = (("uV", 1e-6), ("mV", 1e-3), ("V", 1.0))
+
+
+def bdf_labels(names: Sequence[str], longest: int = 16) -> list[str]:
+    """Return names as a header can hold them: short, distinct, in ASCII, and never a formula or a reserved label."""
+    labels: list[str] = []
+    for name in names:
+        plain = unicodedata.normalize("NFKD", name.replace("µ", "u")).encode("ascii", "ignore").decode()
+        plain = re.sub(r'^[=+\-@]|[^ -~]|"', "_", plain.strip()) or "ch"
+        if plain.lower() in ("status", "trigger", "edf annotations", "bdf annotations"):
+            plain = "_" + plain
+        label, copy = plain[:longest].rstrip(), 1
+        while label in labels:
+            copy += 1
+            label = f"{plain[: longest - 1 - len(str(copy))]}~{copy}"
+        labels.append(label)
+    return labels
+
+
+def _decimal(value: float, width: int = 8) -> str:
+    """Write a positive number in a header's field, which takes no exponent."""
+    return np.format_float_positional(value, precision=max(width - 1 - len(str(int(value))), 0), trim="-")
+
+
+def _record_length(rate: float, samples: int, channels: int) -> int:
+    """Choose the samples in a record, whose duration must be exact in eight characters. The last record is padded."""
+    lengths = np.arange(1, max(min(_RECORD_BYTES // (3 * channels), int(10 * rate)), 1) + 1)
+    seconds = lengths / rate
+    places = 10.0 ** (6 - np.floor(np.log10(np.maximum(seconds, 1))))
+    error = abs(np.rint(seconds * places) / places / seconds - 1)
+    padding = -samples % lengths
+    usable = (error <= max(error.min(), 1e-12)) & (samples / lengths < 1e8)
+    # Records of a few samples make readers slow, so a long signal would rather be padded by a thousandth.
+    cost = padding / samples + 1e-3 * (lengths < samples / 1e5) + 1e-12 * abs(np.log(seconds))
+    return int(lengths[np.argmin(np.where(usable, cost, np.inf))])
+
+
+def _range(peak: float, unit: str) -> tuple[str, str, float]:
+    """Return a channel's unit, its full scale as text, and that full scale in the signal's own unit."""
+    name, size = next((pair for pair in _UNITS if peak / pair[1] < 9e6), _UNITS[-1]) if unit == "V" else (unit, 1.0)
+    if not peak / size < 9e6:
+        raise SolveError("A signal is too large for BDF, or is not finite.\nCheck the sources' amplitudes.")
+    reach = max(peak / size, 1e-5)
+    step = max(10 ** (np.floor(np.log10(reach)) - 1), 1e-5)
+    text = _decimal(np.ceil(reach / step) * step, 7)
+    return name, text, float(text) * size
+
+
+def _header(
+    labels: Sequence[str], ranges: Sequence[tuple[str, str, float]], length: int, records: int, rate: float
+) -> bytes:
+    count = len(labels)
+    fields = [("X X X X", 80), ("Startdate X X X Leadfield", 80), ("01.01.85", 8), ("00.00.00", 8)]
+    fields += [(str(256 * (count + 1)), 8), ("24BIT", 44), (str(records), 8), (_decimal(length / rate), 8)]
+    fields += [(str(count), 4)]
+    for values, width in (
+        (labels, 16),
+        ([""] * count, 80),
+        ([unit for unit, _, _ in ranges], 8),
+        ([f"-{text}" for _, text, _ in ranges], 8),
+        ([text for _, text, _ in ranges], 8),
+        ([str(-_FULL_SCALE)] * count, 8),
+        ([str(_FULL_SCALE)] * count, 8),
+        ([""] * count, 80),
+        ([str(length)] * count, 8),
+        ([""] * count, 32),
+    ):
+        fields += [(value, width) for value in values]
+    return b"\xffBIOSEMI" + "".join(value.ljust(width) for value, width in fields).encode("ascii")
+
+
+def write_bdf(
+    path: Path,
+    values: Floats | Iterable[Floats],
+    rate: float,
+    names: Sequence[str],
+    contacts: Sequence[Contact] = (),
+    unit: str = "V",
+) -> None:
+    """Write an array of shape (channels, samples), or consecutive blocks of it, holding one block at a time.
+
+    Each channel's 24 bits span its own peak. The format has no place for positions, so those of `contacts` go to
+    ``STEM_electrodes.tsv``, in metres, as BIDS lays them out and MNE reads them.
+    """
+    count, samples = len(names), 0
+    peaks = np.zeros(count)
+    # edfio would need the whole signal in memory. The scales are known only at the end, so the blocks wait on disk.
+    with replacing(path) as scratch, tempfile.TemporaryFile(dir=scratch.parent) as spool, scratch.open("wb") as file:
+        for block in [values] if isinstance(values, np.ndarray) else values:
+            peaks = np.maximum(peaks, abs(block).max(axis=1, initial=0))
+            samples += block.shape[1]
+            spool.write(np.ascontiguousarray(block.T, dtype=np.float32).data)
+        if not samples:
+            raise SolveError(f"{path}: there are no samples to write.\nLengthen the signal.")
+        ranges = [_range(peak, unit) for peak in peaks]
+        scales = np.array([_FULL_SCALE / reach for _, _, reach in ranges])
+        length = _record_length(rate, samples, count)
+        file.write(_header(bdf_labels(names), ranges, length, -(-samples // length), rate))
+        spool.seek(0)
+        while chunk := spool.read(4 * count * length * max(1, _RECORD_BYTES // (3 * count * length))):
+            rows = np.frombuffer(chunk, dtype=np.float32).reshape(-1, count)
+            codes = np.rint(rows * scales).clip(-_FULL_SCALE, _FULL_SCALE).astype("<i4")
+            records = np.pad(codes, ((0, -len(codes) % length), (0, 0)), "edge").reshape(-1, length, count)
+            file.write(records.transpose(0, 2, 1).copy().view(np.uint8).reshape(-1, 4)[:, :3].tobytes())
+    if contacts:
+        labels = bdf_labels([contact.name for contact in contacts], longest=200)
+        lines = ["name\tx\ty\tz"]
+        lines += [
+            "\t".join([label, *(f"{x:.9g}" for x in c.centre)]) for label, c in zip(labels, contacts, strict=True)
+        ]
+        with replacing(path.with_name(f"{path.stem}_electrodes.tsv")) as scratch:
+            scratch.write_text("\n".join(lines) + "\n", encoding="ascii")
