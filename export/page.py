@@ -46,10 +46,10 @@ class Shape:
 
 @dataclass(frozen=True)
 class Tiles:
-    """Many polygons of one colour, shape (polygons, corners, 2), such as a region's cells in a cross-section."""
+    """Triangles or segments of one colour, shape (pieces, 3 or 2, 2), such as a region in a cut through a mesh."""
 
     corners: ArrayLike
-    label: str  # in the legend
+    label: str  # in the legend; segments without one are hairlines
     colour: str  # "#rrggbb"
 
 

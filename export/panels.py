@@ -11,11 +11,12 @@ from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
 
 from ..core.arrays import Floats
 from .names import printable
-from .page import Heat, Panel, Series
+from .page import Heat, Panel, Series, Tiles
 from .palette import SERIES
 from .readable import number, power_of_ten
 
@@ -174,6 +175,22 @@ def _shapes(axes: Axes, panel: Panel) -> None:
             axes.text(x, y, label, ha="center", va="center", size=6, path_effects=_HALO, clip_on=True, in_layout=False)
 
 
+def _tiles(axes: Axes, tiles: Tiles) -> dict[str, Any]:
+    """Draw all the pieces as one path, which is quick and leaves no seams between them."""
+    corners = np.asarray(tiles.corners, dtype=float)
+    filled = corners.shape[1] == 3
+    if filled:
+        (ax, ay), (bx, by) = (corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0)
+        corners = np.where((ax * by < ay * bx)[:, None, None], corners[:, ::-1], corners)
+    moves = np.tile([Path.MOVETO, Path.LINETO, Path.LINETO][: corners.shape[1]], len(corners))
+    width = 0 if filled else 2.0 if tiles.label else 0.15
+    path = Path(corners.reshape(-1, 2), moves)
+    axes.add_artist(PathPatch(path, fill=filled, color=tiles.colour, linewidth=width, capstyle="round"))
+    axes.update_datalim(corners.reshape(-1, 2))
+    axes.autoscale_view()
+    return {tiles.label: Patch(facecolor=tiles.colour, edgecolor="#444444", linewidth=0.4)} if tiles.label else {}
+
+
 def _has_positive(values: Sequence[Any]) -> bool:
     return any(_names(value) is None and (np.asarray(value, dtype=float) > 0).any() for value in values)
 
@@ -191,10 +208,7 @@ def draw_panel(
         axes.grid(False)
     handles: dict[str, Any] = {}
     for tiles in panel.tiles:
-        corners = list(np.asarray(tiles.corners, dtype=float))
-        axes.add_collection(PolyCollection(corners, facecolors=tiles.colour, edgecolors="#00000060", linewidths=0.15))
-        axes.autoscale_view()
-        handles[tiles.label] = Patch(facecolor=tiles.colour, edgecolor="#444444", linewidth=0.4)
+        handles |= _tiles(axes, tiles)
     scale = ScalarMappable(Normalize(*panel.fill_limits), "viridis") if panel.fill_label else None
     if panel.heat:
         scale = _heat(axes, panel.heat, inches)

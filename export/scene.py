@@ -11,6 +11,7 @@ from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
 
 FORMAT = 1
+SCENE_FILE = "cutaway.npz"  # beside a design's blocks in fields/
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,171 @@
+"""The scene of an electrode in its tissue: cut open through one contact, with a field or the cells on the cut."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import cycle, product
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+from ..geometry.curved_cells import shape_values
+from ..geometry.electrode import Contact
+from ..geometry.mesh import SIDES, Mesh, twins
+from ..solvers.mesh_field import MeshField
+from .bands import Bands
+from .framing import Framing
+from .names import printable
+from .page import Panel, Tiles
+from .scene import Layer, Scale, Scene
+from .slicing import contour, flattened, meeting, quartered, slice_of, welded, within
+
+MAX_REGIONS_NAMED = 12
+METAL = "#e8b019"
+
+_INSULATION = "#8d9aa8"
+_INK = "#20242a"
+_TISSUES = {
+    "bath": "#dcecf7",
+    "epineurium": "#f3e3b8",
+    "fascicle": "#d98c6c",
+    "encapsulation": "#cdb8dc",
+    "skin": "#d9a585",
+    "fat": "#f7ecb5",
+    "muscle": "#d48383",
+    "bone": "#f2f0e8",
+    "gel": "#8fd1c4",
+}
+_OTHER_TISSUES = ("#99ddff", "#ee8866", "#44bb99", "#eedd88", "#ffaabb", "#77aadd", "#bbcc33", "#dddddd")
+_FEW_TRIANGLES = 6000  # a coarser cut is divided again, to follow the quadratic field more closely
+_OCTAHEDRON = np.array([np.diag(signs) for signs in product((-1.0, 1.0), repeat=3)])
+
+
+def families(mesh: Mesh) -> dict[str, tuple[str, Ints]]:
+    """Group the regions that differ only by a number, such as fascicles. Return each group's colour and regions."""
+    names = np.array(["insulation" if n in mesh.insulators else re.sub(r"(?<=\w\w)\d+$", "", n) for n in mesh.regions])
+    numbered = {"insulation", *_TISSUES}
+    names = np.where(np.isin(names, list(numbered)), names, mesh.regions)
+    spare, known = cycle(_OTHER_TISSUES), _TISSUES | {"insulation": _INSULATION}
+    return {str(name): (known.get(name) or next(spare), np.flatnonzero(names == name)) for name in dict.fromkeys(names)}
+
+
+class _Cutaway:
+    """The geometry that the scenes with and without a field share."""
+
+    def __init__(self, mesh: Mesh, contacts: Sequence[Contact], framing: Framing) -> None:
+        self.mesh, self.contacts, self.framing, self.frame = mesh, contacts, framing, framing.frame
+        cells = meeting(mesh, np.arange(len(mesh.cells)), self.frame)
+        sides = (4 * cells[:, None] + np.arange(4)).ravel()
+        other = twins(mesh.cells[cells][:, SIDES[:, :3]].reshape(-1, 3))
+        mine, theirs = mesh.region[sides // 4], mesh.region[sides[other] // 4]
+        # A side with no twin among these cells is on the mesh's boundary, or else lies outside the frame.
+        inner, conducts, faces_tissue = other >= 0, mesh.conducts[sides // 4], mesh.conducts[sides[other] // 4]
+        metal = np.concatenate([np.empty(0, np.int64), *mesh.contact_sides.values()])
+        bare = ~np.isin(sides, metal)
+        self.metal = metal
+        self.skin = sides[~inner & conducts & bare]
+        self.interfaces = sides[inner & conducts & faces_tissue & (mine < theirs)]
+        self.insulation = sides[(inner & conducts & ~faces_tissue & bare) | (~inner & ~conducts)]
+        self.planes = {"cut along x": framing.normal, "cut across x": 0}
+
+    def surface(self, sides: Ints) -> Floats:
+        return flattened(self.mesh.nodes[self.mesh.side_nodes(sides)])
+
+    def behind(self, pieces: Floats) -> Floats:
+        """Keep what lies behind the cut along x."""
+        half = self.frame.copy()
+        half[1, self.framing.normal] = self.framing.focus[self.framing.normal]
+        return within(pieces, half)
+
+    def layer(self, name: str, pieces: Floats, colour: str, **keys: Any) -> Layer:
+        keys.setdefault("shown", name != "cut across x")
+        return Layer(name, *welded(within(pieces, self.frame), self.frame), colour, **keys)
+
+    def trace(self, sides: Ints, axis: int) -> Floats:
+        """Return the lines along which a plane cuts some sides."""
+        return contour(self.surface(sides), axis, self.framing.focus[axis])
+
+    def contact_surfaces(self) -> Floats:
+        """Return the contacts' triangles, with a bead at each point of a point or line contact."""
+        ideal = [contact.points for contact in self.contacts if contact.name not in self.mesh.contacts]
+        bead = quartered(quartered(_OCTAHEDRON)) if sum(map(len, ideal)) < 200 else _OCTAHEDRON
+        bead = bead / np.linalg.norm(bead, axis=2, keepdims=True) * np.ptp(self.frame, axis=0).max() / 150
+        return np.concatenate([self.surface(self.metal), *((p[:, None, None] + bead).reshape(-1, 3, 3) for p in ideal)])
+
+    def shared_layers(self) -> Iterator[Layer]:
+        for name, axis in self.planes.items():
+            outlines = self.trace(np.concatenate([self.interfaces, self.insulation, self.skin, self.metal]), axis)
+            yield self.layer(name, outlines, _INK)
+        yield self.layer("contacts", self.contact_surfaces(), METAL)
+        yield self.layer("insulation", self.surface(self.insulation), _INSULATION, opacity=0.2)
+
+    def scene(self, layers: list[Layer], scale: Scale | None, key: dict[str, str]) -> Scene:
+        kept = tuple(layer for layer in (*layers, *self.shared_layers()) if len(layer.cells))
+        key = {"contacts": METAL} | ({"insulation": _INSULATION} if self.mesh.insulators else {}) | key
+        toward = (0.42, 0.4, 1.0) if self.framing.normal == 2 else (0.2, 1.0, 0.55)
+        return Scene(kept, self.frame, toward, scale, tuple(key.items())[: MAX_REGIONS_NAMED + 2])
+
+
+def field_scene(field: MeshField, contacts: Sequence[Contact], framing: Framing, quantity: str, unit: str) -> Scene:
+    """Show a field's first row on the cuts, and on the tissue's surface behind them."""
+    mesh = field.mesh
+    cutaway, layers, coloured = _Cutaway(mesh, contacts, framing), [], {}
+    for name, axis in cutaway.planes.items():
+        cut = slice_of(mesh, axis, framing.focus[axis], framing.frame)
+        conducts = mesh.conducts[cut.cells]
+        layers.append(cutaway.layer(name, cut.triangles[~conducts], _INSULATION, lit=False))
+        triangles, cells = cut.triangles[conducts], cut.cells[conducts]
+        if len(cells) < _FEW_TRIANGLES:
+            triangles, cells = quartered(triangles), np.repeat(cells, 4)
+        nodal = field.at_nodes((10 * cells[:, None] + np.arange(10)).ravel())[0].reshape(-1, 10, 1)
+        values = shape_values(triangles[..., 3:]) @ nodal
+        coloured[name] = within(np.dstack([triangles[..., :3], values]), framing.frame)
+    skin = cutaway.skin
+    nodal = field.at_nodes((10 * (skin // 4)[:, None] + SIDES[skin % 4]).ravel())[0].reshape(-1, 6, 1)
+    coloured["surface"] = cutaway.behind(flattened(np.dstack([mesh.nodes[mesh.side_nodes(skin)], nodal])))
+    bands = Bands.spanning(np.concatenate(list(coloured.values())))
+    for name, triangles in coloured.items():
+        layers += [cutaway.layer(name, part, colour, lit=False) for colour, part in bands.split(triangles)]
+    return cutaway.scene(layers, bands.scale(printable(quantity, 70), unit), {})
+
+
+def mesh_scene(mesh: Mesh, contacts: Sequence[Contact], framing: Framing) -> Scene:
+    """Show the regions and the cells' edges on the cuts, and the tissue's surface behind them."""
+    cutaway, groups, layers = _Cutaway(mesh, contacts, framing), families(mesh), []
+    for name, axis in cutaway.planes.items():
+        cut = slice_of(mesh, axis, framing.focus[axis], framing.frame)
+        for colour, regions in groups.values():
+            part = cut.triangles[np.isin(mesh.region[cut.cells], regions), :, :3]
+            layers.append(cutaway.layer(name, part, colour, lit=False))
+        layers.append(cutaway.layer(name, cut.cell_edges(), _INK, opacity=0.35))
+    for colour, regions in groups.values():
+        sides = cutaway.skin[np.isin(mesh.region[cutaway.skin // 4], regions)]
+        layers.append(cutaway.layer("surface", cutaway.behind(cutaway.surface(sides)), colour))
+    return cutaway.scene(layers, None, {printable(name, 24): colour for name, (colour, _) in groups.items()})
+
+
+def section_panel(mesh: Mesh, framing: Framing, axis: int, window: Floats) -> Panel:
+    """Draw the cells on the plane through the focus that is normal to `axis`, within the box `window`."""
+    across, up = ((2, 1), (0, 2), (0, 1))[axis]
+    level, cut = framing.focus[axis], slice_of(mesh, axis, framing.focus[axis], window)
+
+    def flat(pieces: Floats) -> Floats:
+        return 1e3 * within(pieces[..., :3], window)[..., (across, up)]
+
+    tiles = [
+        Tiles(flat(cut.triangles[np.isin(mesh.region[cut.cells], regions)]), name, colour)
+        for name, (colour, regions) in families(mesh).items()
+    ]
+    metal = np.concatenate([np.empty(0, np.int64), *mesh.contact_sides.values()])
+    tiles.append(Tiles(flat(cut.cell_edges()), "", "#555555"))
+    tiles.append(Tiles(flat(contour(flattened(mesh.nodes[mesh.side_nodes(metal)]), axis, level)), "contacts", METAL))
+    low, high = 1e3 * window
+    return Panel(
+        f"{'xyz'[across]} (mm)",
+        f"{'xyz'[up]} (mm)",
+        title=f"At {'xyz'[axis]} = {round(level * 1e3, 2) + 0:g} mm".replace("-", "−"),
+        tiles=[each for each in tiles if np.size(each.corners)],
+        x_limits=(low[across], high[across]),
+        y_limits=(low[up], high[up]),
+        equal=True,
+    )

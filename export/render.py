@@ -1,0 +1,153 @@
+"""Draws a Scene with PyVista: ``python -m leadfield.export.render SCENE.npz …`` writes a PNG and a JPEG beside each.
+
+With ``--window`` it opens the first in a window instead. It runs as a process of its own because VTK, where there is
+no OpenGL, ends its process instead of raising an error.
+"""
+
+import math
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+from PIL import Image, ImageDraw, ImageFont
+
+from .scene import Layer, Scale, Scene
+
+WIDTH, HEIGHT = 1800, 1000  # pixels, without the key beneath: a journal's full width at 250 dpi
+
+_OVERSAMPLING = 2
+_TEXT = 28  # pixels
+_INK = "#1b1f24"
+
+
+def _add(plotter: Any, layer: Layer, line_width: float) -> None:
+    padded = np.column_stack([np.full(len(layer.cells), layer.cells.shape[1]), layer.cells])
+    is_lines = layer.cells.shape[1] == 2
+    surface = pv.PolyData(layer.points, lines=padded) if is_lines else pv.PolyData(layer.points, padded)
+    lit = layer.lit and not is_lines
+    if lit:
+        surface = surface.compute_normals(cell_normals=False, split_vertices=True)
+    actor = plotter.add_mesh(
+        surface, color=layer.colour, opacity=layer.opacity, lighting=lit, ambient=0.35, diffuse=0.7, render=False
+    )
+    actor.prop.interpolation = "phong" if lit else "flat"
+    actor.prop.line_width = line_width * (1 if layer.opacity == 1 else 0.6)
+    actor.mapper.SetResolveCoincidentTopologyToPolygonOffset()
+
+
+def _stage(plotter: Any, scene: Scene, line_width: float) -> float:
+    """Add the layers and aim the camera. Return the metres that the picture's height spans."""
+    layers = [layer for layer in scene.layers if layer.shown]
+    for layer in layers:
+        _add(plotter, layer, line_width)
+    axes = scene.screen_axes()
+    seen = np.vstack([layer.points for layer in layers]) @ axes.T
+    centre, (across, up, deep) = (seen.min(axis=0) + seen.max(axis=0)) / 2 @ axes, np.ptp(seen, axis=0)
+    span = 1.06 * max(up, across * HEIGHT / WIDTH)
+    plotter.set_background("white")
+    plotter.camera_position = [centre + axes[2] * 3 * (span + deep), centre, axes[1]]
+    plotter.camera.parallel_projection = True
+    plotter.camera.parallel_scale = span / 2
+    plotter.reset_camera_clipping_range()
+    return float(span)
+
+
+def _font() -> Any:
+    """Return the charts' typeface, which has µ and Ω as VTK's own does not, without importing Matplotlib."""
+    package = find_spec("matplotlib")
+    try:
+        return ImageFont.truetype(
+            Path(str(package and package.origin)).parent / "mpl-data/fonts/ttf/DejaVuSans.ttf", _TEXT
+        )
+    except OSError:
+        return ImageFont.load_default(_TEXT)
+
+
+def _bearings(pen: ImageDraw.ImageDraw, scene: Scene, span: float) -> None:
+    """Draw the axes and a bar of a round length. The projection is parallel, so the bar holds at every depth."""
+    origin, halo = np.array([95.0, HEIGHT - 95.0]), {"stroke_width": 4, "stroke_fill": "white"}
+    for name, direction in zip("xyz", scene.screen_axes()[:2].T * (1, -1), strict=True):
+        pen.line([*origin, *(origin + 56 * direction)], _INK, 3)
+        tip = origin + 56 * direction + 20 * direction / max(float(np.linalg.norm(direction)), 1e-9)
+        pen.text((tip[0], tip[1]), name, _INK, anchor="mm", **halo)  # type: ignore[arg-type]
+    most = span / HEIGHT * WIDTH / 6
+    power = 10.0 ** math.floor(math.log10(most))
+    length = power * max(factor for factor in (1, 2, 5) if factor * power <= most * (1 + 1e-9))
+    pixels, text = length / span * HEIGHT, f"{length * 1e6:g} µm" if length < 0.999e-3 else f"{length * 1e3:g} mm"
+    pen.line([WIDTH - 40 - pixels, HEIGHT - 30, WIDTH - 40, HEIGHT - 30], _INK, 6)
+    pen.text((WIDTH - 40 - pixels / 2, HEIGHT - 42), text, _INK, anchor="md", **halo)  # type: ignore[arg-type]
+
+
+def _colour_bar(pen: ImageDraw.ImageDraw, scale: Scale, top: float) -> float:
+    """Draw the bar from `top` down, and return where it ends."""
+    step = min(110.0, 0.88 * WIDTH / len(scale.colours))
+    left = (WIDTH - step * len(scale.colours)) / 2
+    for index, colour in enumerate(scale.colours):
+        pen.rectangle([left + index * step, top, left + (index + 1) * step, top + 26], colour)
+    for index, edge in enumerate(scale.edges):
+        pen.text((left + index * step, top + 32), edge, _INK, anchor="ma")
+    pen.text((WIDTH / 2, top + 70), scale.label, _INK, anchor="ma")
+    return top + 120
+
+
+def _key(pen: ImageDraw.ImageDraw, scene: Scene, top: float) -> float:
+    """Draw the named colours from `top` down, and return where they end."""
+    left = 40.0
+    for name, colour in scene.key:
+        width = 70 + pen.textlength(name)
+        if left + width > WIDTH:
+            left, top = 40.0, top + 44
+        pen.rectangle([left, top + 4, left + 26, top + 30], colour, _INK)
+        pen.text((left + 36, top), name, _INK)
+        left += width
+    return top + 50
+
+
+def picture(plotter: Any, scene: Scene) -> Image.Image:
+    """Render a scene on an off-screen plotter, with its scale and key."""
+    plotter.clear_actors()
+    span = _stage(plotter, scene, 1.6 * _OVERSAMPLING)
+    plotter.render()
+    rendered = Image.fromarray(plotter.screenshot(return_img=True)).reduce(_OVERSAMPLING)
+    if all(low == high for low, high in rendered.getextrema()):  # type: ignore[misc]
+        raise SystemExit("OpenGL drew nothing.")
+    page = Image.new("RGB", (WIDTH, HEIGHT + 400), "white")
+    page.paste(rendered)
+    pen = ImageDraw.Draw(page)
+    pen.font = _font()
+    _bearings(pen, scene, span)
+    bottom = _key(pen, scene, _colour_bar(pen, scene.scale, HEIGHT + 10) if scene.scale else HEIGHT + 10)
+    return page.crop((0, 0, WIDTH, int(bottom)))
+
+
+def window(scene: Scene, title: str) -> None:
+    """Show a scene until its window is closed."""
+    plotter: Any = pv.Plotter(title=title, window_size=[1260, 700], off_screen=False)
+    _stage(plotter, scene, 1.5)
+    plotter.add_axes()
+    if scale := scene.scale:
+        rows = zip(scale.edges, scale.edges[1:], scale.colours, strict=False)
+        bands = [(f"{low} to {high}".replace("−", "-"), colour) for low, high, colour in rows]
+        plotter.add_legend(bands[::-1], bcolor="#808080", face="rectangle", size=(0.14, 0.03 * len(bands)))
+        label = scale.label.replace("Ω", "ohm").replace("µ", "u").replace("$", "")  # VTK's text is ASCII or mathtext
+        plotter.add_text(label, font_size=10, color=_INK)
+    plotter.show()
+
+
+def main(arguments: list[str]) -> None:
+    if arguments[0] == "--window":
+        window(Scene.load(Path(arguments[1])), f"Leadfield: {Path(arguments[1]).parent.name}")
+        return
+    plotter: Any = pv.Plotter(off_screen=True, window_size=[WIDTH * _OVERSAMPLING, HEIGHT * _OVERSAMPLING])
+    plotter.disable_anti_aliasing()
+    for path in map(Path, arguments):
+        image = picture(plotter, Scene.load(path))
+        image.save(path.with_suffix(".png"), dpi=(250, 250), compress_level=3)
+        image.reduce(2).save(path.with_suffix(".jpg"), quality=80)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,133 @@
+"""What any study of an electrode shows of its field: a picture, a view that turns, and files for ParaView."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.field import LeadField
+from ..core.files import replacing
+from ..core.names import file_name
+from ..core.progress import step
+from ..export.cutaway import field_scene, mesh_scene
+from ..export.fingerprint import fingerprint
+from ..export.framing import Framing, framing
+from ..export.page import Part, View
+from ..export.paraview import write_model
+from ..export.scene import SCENE_FILE, Scene
+from ..geometry.electrode import Contact, Montage
+from ..geometry.mesh import Mesh
+from ..geometry.model import Model
+from ..solvers.cache import fetch
+from ..solvers.mesh_field import MeshField
+
+MAX_VIEWS = 8  # in one report
+
+
+@dataclass(frozen=True, eq=False)
+class ShownField:
+    """One design's mesh, with its field if it has one. Nothing is worked out until it is asked for."""
+
+    model: Model
+    mesh: Mesh | None  # None for an analytic field, which has nothing to show
+    field: MeshField | None = None
+    montage: Montage | None = None  # the electrode's own channels, if None
+    quantity: str = "Lead field"
+    unit: str = "Ω"
+    name: str = ""
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """The mesh's size and how it was solved, for run.json."""
+        return dict(self.field.facts) if self.field else {}
+
+    @property
+    def writers(self) -> list[Callable[[Path, str], None]]:
+        """For an Outcome: they write ``fields/DESIGN.vtm``."""
+        return [self._write] if self.mesh else []
+
+    @cached_property
+    def contacts(self) -> tuple[Contact, ...]:
+        return self.model.electrode.contacts()
+
+    @cached_property
+    def channels(self) -> Montage:
+        """The sums of the field's rows that are shown. A field that is not the contacts' own is shown row by row."""
+        if self.montage:
+            return self.montage
+        if self.field and self.field.contacts != tuple(contact.name for contact in self.contacts):
+            return Montage(self.field.contacts, np.eye(len(self.field.contacts)))
+        return self.model.electrode.channels()
+
+    @cached_property
+    def framing(self) -> Framing:
+        assert self.mesh
+        of_contacts = not self.field or self.field.contacts == tuple(contact.name for contact in self.contacts)
+        weights = (self.channels if of_contacts else self.model.electrode.channels()).weights[0]
+        return framing(self.mesh, self.contacts, weights)
+
+    @cached_property
+    def scene(self) -> Scene:
+        mesh, first = self.mesh, self.channels.names[0]
+        assert mesh
+        field = self.field.combined([first], self.channels.weights[:1]) if self.field else None
+        label = self.quantity if first == self.name else f"{self.quantity} of {first}"
+
+        def make() -> Scene:
+            if field:
+                return field_scene(field, self.contacts, self.framing, label, self.unit)
+            return mesh_scene(mesh, self.contacts, self.framing)
+
+        key = fingerprint(mesh, self.contacts, self.framing, field and field.coefficients, label, self.unit)
+        return fetch("scene", key, make, Scene.save, Scene.load)
+
+    def stem(self, design: str) -> str:
+        """Return the name of this field's files, given its design's."""
+        return f"{design}-{file_name(self.name)}" if self.name else design
+
+    def _write(self, folder: Path, design: str) -> None:
+        assert self.mesh
+        path = folder / "fields" / f"{self.stem(design)}.vtm"
+        field = (self.field, self.channels) if self.field else None
+        with step("Writing fields"):
+            write_model(
+                path, self.mesh, self.contacts, self.framing, field=field, quantity=self.quantity, unit=self.unit
+            )
+            with replacing(path.with_suffix("") / SCENE_FILE) as scratch:
+                self.scene.save(scratch)
+
+
+def show_field(
+    model: Model,
+    field: LeadField,
+    *,
+    montage: Montage | None = None,
+    quantity: str = "Lead field",
+    unit: str = "Ω",
+    name: str = "",
+) -> ShownField:
+    """Prepare to show a field. The first channel of `montage` is pictured; `name` tells a design's fields apart."""
+    if isinstance(field, MeshField):
+        return ShownField(model, field.mesh, field, montage, quantity, unit, name)
+    return ShownField(model, None)
+
+
+def field_part(designs: Mapping[str, ShownField | None], heading: str = "The electrode and its field") -> Part:
+    """Return the part of a report that shows each design's field. It is empty if none has a mesh."""
+    meshed = [(design, shown) for design, shown in designs.items() if shown and shown.mesh]
+    items: list[str | View] = []
+    for design, shown in meshed[:MAX_VIEWS]:
+        stem, normal = shown.stem(file_name(design)), shown.framing.normal
+        cut = f"{'xyz'[normal]} = {round(shown.framing.focus[normal] * 1e3, 2) + 0:g} mm".replace("-", "−")
+        what = "the regions and cells"
+        if shown.scene.scale:
+            what = f"{shown.scene.scale.label[0].lower()}{shown.scene.scale.label[1:]} in logarithmic bands"
+        opening = f"{design}: {what}" if len(designs) > 1 or design != "default" else what[0].upper() + what[1:]
+        caption = f"{opening}, on a cut at {cut}. For ParaView: fields/{stem}.vtm."
+        items.append(View(f"{'field' if shown.field else 'mesh'}-{stem}", caption, shown.scene))
+    if len(meshed) > MAX_VIEWS:
+        items.append(f"These are the first {MAX_VIEWS} of {len(meshed)} designs. The folder fields/ holds them all.")
+    return Part(heading, items)
