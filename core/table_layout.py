@@ -17,8 +17,9 @@ Line = tuple[int, str]  # its number in the file, and its text
 
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^()\[\]\d]{1,20}[)\]])?)')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) *"[^"]*$')
-_MISSING = re.compile(r"(?i)[-+]?(?:nan|inf(?:inity)?|n/?a|null|none|#.*|-+|\?+)")
+_FAILED_NUMBER = re.compile(r"(?i)[-+]?(?:nan|inf(?:inity)?|n/?a|null|none|#.*|-+|\?+|[\d(][\d\W]*)")
 _JUDGED_CELLS = 4000
+_NOTE_LINES = 100
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,9 @@ def _separator(body: Sequence[str]) -> str:
     for separator in "\t;, ":
         if sum(separator in line or (separator == " " and "\t" in line) for line in body) * 2 >= len(body):
             rows = [cells_of(line, separator) for line in body]
-            if sum(len(row) > 1 for row in rows) * 2 >= len(rows):
+            if sum(len(row) > 1 or line.endswith(separator) for row, line in zip(rows, body, strict=True)) * 2 >= len(
+                rows
+            ):
                 shares[separator] = fmean([is_number(cell) for row in rows for cell in row if cell] or [0])
     # Splitting at decimal commas, or at the spaces in names, can make numbers too: a rarer mark comes first.
     for separator in "\t;":
@@ -117,45 +120,47 @@ def find_layout(lines: Sequence[Line]) -> Layout:
 def _with_separator(texts: Sequence[str], body: Sequence[str], separator: str, first: int) -> Layout:
     typical = [cells_of(line, separator) for line in body]
     width = max(Counter(map(len, typical)).items(), key=lambda item: (item[1], item[0]))[0]
+    filled = Counter(index for row in typical for index, cell in enumerate(row) if cell)
     counts = Counter(index for row in typical for index, cell in enumerate(row) if is_number(cell))
-    numeric = [index for index, count in counts.items() if count * 2 >= len(typical)]
+    numeric = [index for index, count in counts.items() if count * 2 >= filled[index]]
 
     def cells(index: int) -> list[str]:
-        return cells_of(re.sub(r"^\s*(?:#|%|//)+ *", "", texts[index]), separator) if index < len(texts) else []
+        return cells_of(re.sub(r"^\s*(?:#|%|//)+ *", "", texts[index]), separator)
 
-    def share(row: Sequence[str]) -> float:
-        return fmean([index < len(row) and is_number(row[index]) for index in numeric])
+    def numbers(row: Sequence[str]) -> int:
+        return sum(index < len(row) and is_number(row[index]) for index in numeric)
 
-    def is_header(row: Sequence[str]) -> bool:
+    def is_header(row: Sequence[str], least: int) -> bool:
         named = [row[index] for index in numeric if index < len(row) and row[index]]
-        return len(named) >= max(len(numeric) - 1, 1) and not any(
-            is_number(cell) or _MISSING.fullmatch(cell) for cell in named[len(named) > 1 :]
+        return (
+            len(row) >= least
+            and len(named) >= max(len(numeric) - 1, 1)
+            and not numbers(row)
+            and not any(_FAILED_NUMBER.fullmatch(cell) for cell in named[len(named) > 1 :])
         )
 
-    header = units = -1
-    start = len(texts)
+    headings: list[str] = []
+    units: list[str] = []
     for index in range(first, len(texts)):
-        row = cells(index)
-        if not numeric:
-            if len(row) >= width and not is_comment(texts[index]):
-                header, start = index, index + 1
-                break
-        elif header >= 0 and index == header + 1 and _is_units(row) and not _is_units(cells(header)) and not share(row):
-            units = index
-        elif is_header(row) and not share(row):
-            if len(row) >= min(width, 2) and (header < 0 or len(row) >= min(width, len(cells(header)))):
-                header, units = index, -1
-        elif not is_comment(texts[index]) and (
-            (share(row) > 0.5 and len(row) >= min(width, 2))
-            or (header >= 0 and len(cells(header)) >= len(row) >= width)
-        ):
-            # Under a line such as "Exported by, me" comes "Rate, 1000", and only then the header.
-            ahead = (cells(later) for later in range(index + 1, min(index + 12, len(texts))))
-            if share(row) == 1 or not any(
-                len(later) >= width and is_header(later) and not share(later) for later in ahead
+        row, least = cells(index), min(width, max(len(headings), 2))
+        if headings and not units and not numbers(row) and _is_units(row) and not _is_units(headings):
+            units = [cell.strip("()[]#- ") for cell in row]
+        elif is_header(row, least) and not (headings and is_comment(texts[index]) and len(row) != width):
+            headings, units = row, []
+        elif is_comment(texts[index]) or re.fullmatch(r"[-=_*\s]{3,}", texts[index]):
+            continue
+        elif not numeric:
+            if len(row) >= width:
+                return Layout(separator, tuple(row), ("",) * len(row), index + 1)
+        elif headings or numbers(row):
+            # A title such as "Exported by, me" and a note such as "Rate, 1000" may come before the true header.
+            ahead = range(index + 1, min(index + _NOTE_LINES, len(texts) - 1))
+            fits = numbers(row) == len(numeric) and len(row) >= width and (len(headings) >= width or len(numeric) > 1)
+            if fits or not any(
+                is_header(cells(later), max(width, len(headings))) and not is_comment(texts[later]) for later in ahead
             ):
-                start = index
                 break
-    headings = cells(header) if header >= 0 else [""] * width
-    under = [cell.strip("()[]#- ") for cell in cells(units)] if units >= 0 else []
-    return Layout(separator, tuple(headings), tuple((under + [""] * len(headings))[: len(headings)]), start)
+    else:
+        index = len(texts)
+    headings = headings or [""] * max(map(len, typical))
+    return Layout(separator, tuple(headings), tuple((units + [""] * len(headings))[: len(headings)]), index)
