@@ -11,7 +11,7 @@ def fit_weights(fractions: Floats) -> Floats:
 
     No causal digital filter follows an analogue phase up to half the rate, so the error is pushed up there.
     """
-    return np.asarray(10 ** np.interp(fractions, [0.05, 0.25, 0.36, 0.5], [0.5, 0.0, -1.3, -2.0]), dtype=float)
+    return np.asarray(10 ** np.interp(fractions, [0.05, 0.25, 0.36, 0.5], [1.0, 0.0, -0.8, -0.8]), dtype=float)
 
 
 def _gain(row: Floats, turn: Complexes | complex) -> Complexes:
@@ -32,7 +32,7 @@ def digital_sections(sections: tuple[Section, ...], rate: float) -> Floats:
     rows, taps = [], 1
     for section in sections:
         poles = section.poles()
-        taps = max(taps, 5) + (len(poles) // 2 if section.shape == "lowpass" else 0)
+        taps = max(taps, 7) + (len(poles) // 2 if section.shape == "lowpass" else 0)
         if section.frequency >= rate / 2:
             continue
         angle = 2 * np.pi * section.frequency / rate
@@ -43,9 +43,12 @@ def digital_sections(sections: tuple[Section, ...], rate: float) -> Floats:
         rows.append(row)
     wanted = cascade(sections, fractions * rate) / np.prod([_gain(row, turn) for row in rows], axis=0)
     weights = fit_weights(fractions)
-    delays = turn[:, None] ** -np.arange(taps) * weights[:, None]
-    wanted = wanted * weights
-    mend = np.linalg.lstsq(np.vstack([delays.real, delays.imag]), np.concatenate([wanted.real, wanted.imag]))[0]
+    delays = turn[:, None] ** -np.arange(taps)
+    solver = np.linalg.pinv(np.vstack([delays.real, delays.imag]) * np.tile(weights, 2)[:, None]) * np.tile(weights, 2)
+    for _ in range(20):
+        mend = solver @ np.concatenate([wanted.real, wanted.imag])
+        # Above a quarter of the rate only the gain is held, so that nothing there is made louder or softer.
+        wanted = np.where(fractions > 0.25, abs(wanted) * np.exp(1j * np.angle(delays @ mend)), wanted)
     if not any(section.shape == "highpass" for section in sections):
         mend /= mend.sum()
     mending = signal.zpk2sos(np.roots(mend), np.zeros(taps - 1), mend[0])
