@@ -19,9 +19,10 @@ class InputError(LeadfieldError, ValueError):
         self.mend = mend
         self.key = key
         self.file = str(file)
+        self.design = ""  # which design or point of a study file, where it has several
 
     def __str__(self) -> str:
-        first = ": ".join(part for part in (self.file, self.key, self.problem) if part)
+        first = ": ".join(part for part in (self.file, self.design, self.key, self.problem) if part)
         return f"{first}\n{self.mend}" if self.mend else first
 
 
@@ -31,6 +32,10 @@ class OutsideTissue(InputError):
 
 class SolveError(LeadfieldError):
     """Meshing, solving, a search or a write failed on input that was acceptable (exit status 1)."""
+
+
+class CacheError(SolveError):
+    """The cache cannot be written, so every further solve would fail too."""
 
 
 @contextmanager

@@ -88,9 +88,12 @@ class Spec(BaseModel, metaclass=_Explained):
         return given
 
     @classmethod
-    def read(cls, table: Mapping[str, Any], folder: Path = Path()) -> Self:
-        """Build from a table of a study file in `folder`: units are required, and paths are relative to it."""
-        with _reading(folder):
+    def read(cls, table: Mapping[str, Any], folder: Path = Path(), *, bare_numbers: bool = False) -> Self:
+        """Build from a table of a study file in `folder`, to which its paths are relative.
+
+        Units are required, unless `bare_numbers` lets numbers stand for SI values.
+        """
+        with _reading(folder, bare_numbers):
             return cls.model_validate(table)
 
     def replace(self, **changes: Any) -> Self:
@@ -100,10 +103,10 @@ class Spec(BaseModel, metaclass=_Explained):
 
 
 @contextmanager
-def _reading(folder: Path) -> Iterator[None]:
+def _reading(folder: Path, bare_numbers: bool) -> Iterator[None]:
     token = _folder.set(folder)
     try:
-        with units_required():
+        with units_required(not bare_numbers):
             yield
     except ValidationError as failure:
         raise _explain(failure) from None

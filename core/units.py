@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -24,13 +24,17 @@ _SPELLINGS = {
     "−": "-", "μ": "u", "Ω": "ohm", "·": "*", "⋅": "*", "×": "*", "**": "^", "°C": "degC", "°F": "degF", "°": "deg",
 }  # fmt: skip
 _ALIASES = {"hz": "Hz", "HZ": "Hz", "khz": "kHz", "KHz": "kHz", "Khz": "kHz", "KHZ": "kHz", "Kohm": "kohm", "db": "dB"}
+_SI = (
+    "m", "s", "Hz", "V", "A", "ohm", "F", "C", "K", "N", "T", "dB", "m^2", "m^3", "m/s", "S/m", "A*m", "ohm*m",
+    "ohm*m^2", "F/m", "F/m^2", "V/m", "V/s", "A/m^2", "C/m^2", "1/m^2", "V/Hz^0.5", "A/Hz^0.5", "1",
+)  # fmt: skip
 _units_required: ContextVar[bool] = ContextVar("units_required", default=False)
 
 
 @contextmanager
-def units_required() -> Iterator[None]:
+def units_required(required: bool = True) -> Iterator[None]:
     """Refuse bare numbers for dimensioned values, as a study file does. Python callers may pass SI floats."""
-    token = _units_required.set(True)
+    token = _units_required.set(required)
     try:
         yield
     finally:
@@ -118,6 +122,18 @@ def parse(text: str, target: str) -> float:
     factor, offset = _conversion(unit, target)
     # Rounding makes "1.5 mm" and "1500 um" the same float, and so the same key in the cache.
     return number if unit == target else float(f"{number * factor + offset:.14g}")
+
+
+@lru_cache(maxsize=256)
+def si_unit(unit: str) -> str:
+    """Return the SI unit of the same kind: ``si_unit("nA*mm") == "A*m"``."""
+    if _plain(unit) in ("deg", "degree", "degrees", "rad", "mrad"):
+        return "rad"
+    for target in _SI:
+        with suppress(InputError):
+            _conversion(unit, target)
+            return target
+    return unit
 
 
 def show(value: float, unit: str, digits: int = 3) -> str:

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
-from ..core.errors import InputError, SolveError
+from ..core.errors import CacheError, InputError, SolveError
 from ..core.files import replacing, write_failure
 from ..core.progress import step
 
@@ -192,7 +192,7 @@ def _explained() -> Iterator[None]:
     try:
         yield
     except SolveError as error:
-        raise SolveError(f"{error} LEADFIELD_CACHE names the cache's folder.") from None
+        raise CacheError(f"{error} LEADFIELD_CACHE names the cache's folder.") from None
 
 
 @contextmanager
