@@ -56,7 +56,7 @@ def limit() -> float:
     size = re.fullmatch(r"\s*(\d{1,15}(?:\.\d+)?)\s*([kmgt]?)(?:(i?)b)?\s*", text.lower())
     if size is None:
         raise InputError(f"{text[:40]!r} is not a size.", 'Write it like "20 GB".', key="LEADFIELD_CACHE_SIZE")
-    return float(size[1]) * (1024 if size[3] else 1000) ** float(" kmgt".index(size[2] or " "))
+    return float(size[1]) * (1024.0 if size[3] else 1000.0) ** " kmgt".index(size[2] or " ")
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -19,13 +19,14 @@ COLUMNS = ["table", "quantity", "rows", "value", "unit", "share", "accuracy", "a
 _QUANTITIES = ("measure", "quantity", "path", "method", "part")  # columns that tell one quantity from another
 
 
-def uses_finite_elements(study: Study) -> bool:
-    return isinstance(study, FieldStudy) and study.uses_finite_elements
+def uses_finite_elements(study: Study) -> TypeGuard[FieldStudy]:
+    """A study whose electrode is optional is no FieldStudy, but has the members of one when it says this."""
+    return bool(getattr(study, "uses_finite_elements", False))
 
 
 def refined(study: Study) -> FieldStudy | None:
     """Return the study at the next higher accuracy, if it asks for an estimate and has a mesh to refine."""
-    if not (isinstance(study, FieldStudy) and study.estimate_error and study.uses_finite_elements):
+    if not (uses_finite_elements(study) and study.estimate_error):
         return None
     levels = list(RESOLUTIONS)
     fields = {name: getattr(study, name) for name in type(study).model_fields}
@@ -49,7 +50,7 @@ def run(study: Study, *, tables_only: bool = False) -> Outcome:
     """Run a study, and add the table of its error estimate if it asks for one."""
     outcome = study.run(tables_only=tables_only)
     finer = refined(study)
-    if finer is None or not isinstance(study, FieldStudy):
+    if finer is None or not uses_finite_elements(study):
         return outcome
     with step("Estimating the error"):
         rows = compare(outcome.tables, finer.run(tables_only=True).tables)

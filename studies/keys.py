@@ -42,6 +42,14 @@ def dotted(path: list[str]) -> str:
     return "".join(parts)[1:]
 
 
+def value_at(table: Any, key: str) -> Any:
+    """Return the value of a dotted key, or None."""
+    for step in steps(key):
+        items = {str(index): item for index, item in enumerate(table)} if isinstance(table, list) else table
+        table = items.get(step) if isinstance(items, Mapping) else None
+    return table
+
+
 def changed(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
     """Return a copy of `table` with each dotted key changed. A table is merged; anything else is replaced."""
     result = dict(table)

@@ -39,7 +39,7 @@ def labelled(name: str, rows: pd.DataFrame, points: pd.DataFrame, units: Mapping
     if "value" not in rows or not set(points) <= set(rows):
         raise InputError(f"the table {name} is not a table of values.", "Read it from `tables`.")
     drawn = _drawn(points)
-    axes = {key: pd.Index(points[key].unique()) for key in points if key not in drawn}
+    axes = {key: pd.Index(points[key].unique()) for key in points.columns if key not in drawn}
     coords: dict[str, Any] = {key: (key, _array(axis), _unit(units.get(key))) for key, axis in axes.items()}
     for key in drawn:
         along = ["draw"] if points.groupby("draw")[key].nunique(dropna=False).max() == 1 else ["design", "draw"]

@@ -14,7 +14,6 @@ from ..core.units import Quantity, split
 from ..solvers import cache, ranks
 from ..solvers.memory import memory_needed
 from . import error_estimate
-from .field_study import FieldStudy
 from .provenance import code_digest, content_digest, shape_digest
 from .recipe import Builder, Recipe
 from .study import Study
@@ -151,14 +150,14 @@ def solve_ahead(designs: Sequence[tuple[Recipe, Study]]) -> None:
 
 
 def _task(recipe: Recipe, study: Study, content: str) -> Task:
-    if not isinstance(study, FieldStudy):
+    if not error_estimate.uses_finite_elements(study):
         return Task(recipe, content, content, _LEAST_MEMORY)
     model = study.model
     materials = [model.tissue.conductivities(), model.electrode.conductivities(), model.tissue.sheaths()]
     shapes = [shape_digest(model.tissue), shape_digest(model.electrode), model.accuracy]
     group = digest([shapes, repr(materials), model.electrode.surface_resistance()])
     largest = (error_estimate.refined(study) or study).model
-    return Task(recipe, content, group, memory_needed(largest) if study.uses_finite_elements else _LEAST_MEMORY)
+    return Task(recipe, content, group, memory_needed(largest))
 
 
 def _check_rows(result: PointResult, points: int) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,7 +38,7 @@ class Scale:
             decade = 10.0 ** math.floor(math.log10(largest * (5 if unit == "m" else 1)))
             number, shown = show(decade, unit).split(" ", 1)
             factor = float(number) / decade
-        shown = shown.replace("ohm", "Ω").replace("*", "·")
+        shown = shown.replace("ohm", "Ω").replace("*", "·").replace("^2", "²").replace("^3", "³")
         return cls(f"{name} ({shown})" if shown else name, factor, shown, log)
 
     def text(self, value: float) -> str:
@@ -74,11 +75,12 @@ class Grid:
     def names(self) -> list[str]:
         return [key for key in self.listed if key not in self.scales]
 
-    def label(self, point: "pd.Series[float]", keys: Sequence[str]) -> str:
+    def label(self, point: "pd.Series[Any]", keys: Sequence[str]) -> str:
         """Name a point by some of its keys. A word speaks for itself, and a number needs its key."""
         parts = []
         for key in keys:
             value, last = point[key], key.rsplit(".", 1)[-1]
+            last = key if sum(other.endswith(f".{last}") for other in self.units) > 1 else last
             if key in self.scales and not pd.isna(value):
                 parts.append(f"{last} {self.scales[key].text(value)}")
             elif key not in self.scales and value != "":
@@ -152,7 +154,9 @@ def heat_maps(grid: Grid, measure: Measure) -> list[Panel]:
         Panel(
             x.label,
             y.label,
-            heat=Heat(table.columns * x.factor, table.index * y.factor, table.to_numpy(), label, limits),
+            heat=Heat(
+                table.columns.to_numpy(float) * x.factor, table.index * y.factor, table.to_numpy(), label, limits
+            ),
             title=title,
             x_log=x.log,
             y_log=y.log,

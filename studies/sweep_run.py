@@ -9,7 +9,7 @@ import pandas as pd
 from ..core.errors import InputError, SolveError
 from . import error_estimate
 from .computed import Computed
-from .keys import Keys
+from .keys import Keys, value_at
 from .labelled import labelled, stacked
 from .points import complete, prepare
 from .provenance import described
@@ -74,25 +74,24 @@ def run_sweep(plan: Plan) -> Computed:
         if all(result.invalid for result in results):
             raise InputError(first, file=plan.file)
         raise SolveError(f"every point of the sweep failed. The first, {first}")
-    grid = _grid(plan, points)
+    firsts = {points[i].design: i for i in reversed(range(len(points))) if statuses[i] == "done"}
+    build = Builder()
+    studies = {name: build(points[firsts[name]].recipe) for name in plan.designs if name in firsts}
+    designs = {name: described(name, own) | {"facts": results[firsts[name]].facts} for name, own in studies.items()}
+    grid = _grid(plan, points, [design["inputs"] for design in designs.values()])
     tables = stacked(grid.points, [result.tables for result in results])
     arrays, warnings = _arrays(tables, grid)
     ended = grid.points.assign(status=statuses, problem=[result.error for result in results])
     counts = Counter(warning for result in results for warning in set(result.warnings))
     warnings += [f"{text} (at {counts[text]} of {len(points)} points)" for text in sorted(counts)]
 
-    firsts = {points[i].design: i for i in reversed(range(len(points))) if statuses[i] == "done"}
-    build = Builder()
-    studies = {name: build(points[firsts[name]].recipe) for name in plan.designs if name in firsts}
     title = next(iter(studies.values())).title or f"Sweep of {plan.name}"
     page, notes = sweep_page(title, grid, ended, tables)
     seconds: Counter[str] = Counter()
     for result in results:
         seconds.update({} if result.reused else result.timings)
     record = {
-        "designs": {
-            name: described(name, own) | {"facts": results[firsts[name]].facts} for name, own in studies.items()
-        },
+        "designs": designs,
         "sweep": {
             "keys": list(grid.points)[1:],
             "units": grid.units,
@@ -117,7 +116,7 @@ def _status(plan: Plan, point: Point, result: PointResult) -> str:
     return "skipped" if result.invalid and plan.designs[point.design].sweep.options.skip_invalid else "failed"
 
 
-def _grid(plan: Plan, points: list[Point]) -> Grid:
+def _grid(plan: Plan, points: list[Point], inputs: list[Keys]) -> Grid:
     """Give the points one column for each swept key: the listed keys, then the draw, then the random keys."""
     sweeps = [design.sweep for design in plan.designs.values()]
     axes = {axis.key: axis for sweep in sweeps for axis in sweep.axes}
@@ -129,6 +128,8 @@ def _grid(plan: Plan, points: list[Point]) -> Grid:
             columns.setdefault("draw", [point.draw for point in points])
         swept = [index for index, point in enumerate(points) if key in point.changes]
         values, units[key] = column([points[index].changes[key] for index in swept])
+        if not units[key] and not isinstance(values[0], str):  # Python's bare SI numbers
+            units[key] = column([next(filter(None, (value_at(own, key) for own in inputs)), "")])[1]
         columns[key] = pd.Series(values, index=swept).reindex(
             range(len(points)), fill_value="" if isinstance(values[0], str) else float("nan")
         )

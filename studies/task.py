@@ -12,7 +12,6 @@ import pandas as pd
 from ..core.errors import CacheError, InputError, LeadfieldError
 from ..core.progress import timed
 from . import error_estimate
-from .field_study import FieldStudy
 from .provenance import content_digest
 from .recipe import Builder, Recipe
 from .study import Study
@@ -112,5 +111,5 @@ def _solve(study: Study) -> None:
     from ..solvers.solve import lead_field, mesh_of
 
     for version in (study, error_estimate.refined(study)):
-        if isinstance(version, FieldStudy):
+        if version and error_estimate.uses_finite_elements(version):
             (mesh_of if version.study == "mesh" else lead_field)(version.model)

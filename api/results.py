@@ -1,0 +1,82 @@
+"""What a run gives back, and the same again from its folder."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from .core.errors import InputError, suggest
+from .export.tables import read_table
+from .studies.labelled import labelled
+from .studies.run_folder import read_record
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """The tables, arrays and record of one run."""
+
+    tables: Mapping[str, pd.DataFrame]
+    """Each NAME.csv by its name: tidy, and led by the column `design` and one for each swept key."""
+    arrays: Mapping[str, xr.Dataset]
+    """Each NetCDF file by its path without .nc, such as ``"default/signals"`` or ``"sweep"``."""
+    record: Mapping[str, Any]
+    """The content of run.json: resolved inputs, versions, mesh sizes, timings, warnings and failures."""
+    folder: Path | None
+    """Where the run is stored, if it is."""
+
+    def __repr__(self) -> str:
+        return f"<results of {self.record['name']}: {', '.join(self.tables)}>"
+
+    def labelled(self, table: str = "measures") -> xr.Dataset:
+        """Return a table as arrays along `design` and each swept key, in SI units.
+
+        Each measure is a variable, along `channel` if it has one. Any other table is one variable along
+        ``TABLE_row``, with its other columns as coordinates.
+        """
+        if table not in self.tables:
+            raise InputError(f"this run has no table {table!r}.", suggest(table, self.tables))
+        if sweep := self.record.get("sweep"):
+            points = self.tables["points"][["design", *sweep["keys"]]]
+            return labelled(table, self.tables[table], points, sweep["units"])
+        return labelled(table, self.tables[table], pd.DataFrame({"design": list(self.record["designs"])}), {})
+
+
+def open_run(folder: str | Path) -> Results:
+    """Open a run's folder. Its tables and arrays are read when they are first asked for."""
+    folder = Path(folder).expanduser().absolute()
+    record = read_record(folder)
+    tables = _Stored(folder, [name for name in record["files"] if "/" not in name], ".csv", read_table)
+    arrays = _Stored(folder, list(record["files"]), ".nc", partial(xr.load_dataset, engine="h5netcdf"))
+    return Results(tables, arrays, record, folder)
+
+
+class _Stored[T](Mapping[str, T]):
+    def __init__(self, folder: Path, files: list[str], suffix: str, read: Callable[[Path], T]) -> None:
+        self._paths = {name.removesuffix(suffix): folder / name for name in files if name.endswith(suffix)}
+        self._read = read
+        self._held: dict[str, T] = {}
+
+    def __getitem__(self, name: str) -> T:
+        path = self._paths[name]
+        if name not in self._held:
+            try:
+                self._held[name] = self._read(path)
+            except (OSError, ValueError):
+                raise InputError("this file is missing or damaged.", "Run the study again.", file=path) from None
+        return self._held[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._paths
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._paths)
+
+    def __len__(self) -> int:
+        return len(self._paths)
+
+    def __repr__(self) -> str:
+        return repr(list(self))
