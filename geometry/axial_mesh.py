@@ -16,7 +16,7 @@ _TURN = 0.75  # radians that an outline may turn within one cell
 
 def far_distance(radius: float, half_length: float) -> float:
     """Return how far from the origin the open boundary lies."""
-    return max(250 * radius, 25 * half_length)
+    return max(200 * radius, 20 * half_length)
 
 
 def add_nerve(scene: Scene, section: Section, half_length: float, bore: Outline | None, size: float) -> None:
@@ -88,12 +88,23 @@ def _refine_along(scene: Scene, points: Floats, sizes: Floats, usual: float, hal
         scene.refine_near(cloud * MM, 0.85 * size * MM, 0.45)
 
 
-def surround(core: Mesh, far: float, growth: float, stops: Sequence[float], size: Callable[[Floats], Floats]) -> Mesh:
+def surround(
+    core: Mesh, far: float, near: float, growth: float, stops: Sequence[float], size: Callable[[Floats], Floats]
+) -> Mesh:
     """Grow a cylindrical core out to the open boundary at `far`.
 
-    Along x the layers begin at `stops[0]`, meet every other stop, and are about `size(x)` thick.
+    Along x the layers begin at `stops[0]` and are about `size(x)` thick. Up to `near` from the axis, every stop is a
+    plane of the mesh.
     """
+
+    def haste(distance: Floats) -> Floats:
+        return 1 + 3 * distance / far  # the last layers only carry the boundary condition
+
+    def spacing(points: Floats) -> Floats:
+        distance = np.hypot(points[:, 1], points[:, 2])
+        return np.asarray(np.where(distance > near * (1 + 1e-6), 0.8 * growth * (distance - 0.7 * near), 0))
+
     radius = float(np.hypot(core.nodes[:, 1], core.nodes[:, 2]).max())
-    mesh = grow_outward(core, 0, stations([radius, far], lambda r: growth * r))
-    levels = stations([*stops, far], size)
-    return opened(grow_along(grow_along(mesh, 0, levels), 0, -levels))
+    mesh = grow_outward(core, 0, stations([radius, far], lambda r: growth * r * haste(r)))
+    levels = stations([*stops, far], lambda x: size(x) * haste(x))
+    return opened(grow_along(grow_along(mesh, 0, levels, spacing), 0, -levels, spacing))

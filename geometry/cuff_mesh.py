@@ -54,7 +54,7 @@ def mesh_cuff(cuff: "Cuff", tissue: AxialTissue, resolution: Resolution) -> Mesh
         from_end = 0.5 * min(cuff.thickness, BORE_SIZE * outer) + 1.2 * LAYER_GROWTH * np.abs(x - end)
         return np.asarray(scale * np.where(x < end, np.minimum(from_core, from_end), from_end))
 
-    mesh = surround(core, cuff.reach, scale * LAYER_GROWTH, sorted({half, end, end + scar}), thickness)
+    mesh = surround(core, cuff.reach, outer + scar, scale * LAYER_GROWTH, sorted({half, end, end + scar}), thickness)
     x = np.abs(mesh.nodes[mesh.cells[:, :4], 0].mean(axis=1))
     mesh = mesh.renamed(mesh.within("cuff") & (x > end), "gap")
     if scar:
@@ -63,7 +63,7 @@ def mesh_cuff(cuff: "Cuff", tissue: AxialTissue, resolution: Resolution) -> Mesh
 
 
 def _core(scene: Scene, cuff: "Cuff", tissue: AxialTissue, half: float) -> Mesh:
-    """Mesh the stretch with the contacts. ``gap`` and ``shell`` are the spaces inside and outside that scar may fill."""
+    """Mesh the stretch with the contacts. Scar may fill its ``gap``, inside the cuff, and its ``shell``, outside."""
     occ, scale, seam = scene.occ, scene.resolution.size, _seam_angle(cuff)
     outer, scar = cuff.radius + cuff.thickness, tissue.encapsulation_thickness()
 
@@ -71,7 +71,9 @@ def _core(scene: Scene, cuff: "Cuff", tissue: AxialTissue, half: float) -> Mesh:
         disc = occ.addDisk(-half * MM, 0, 0, radius * MM, radius * MM, zAxis=[1, 0, 0], xAxis=_toward(seam))
         return int(next(tag for dimension, tag in occ.extrude([(2, disc)], 2 * half * MM, 0, 0) if dimension == 3))
 
-    rim = 1.4 * (outer + scar)
+    rim = max(1.5 * (outer + scar), half)
+    axis = np.linspace([-half, 0, 0], [half, 0, 0], int(2 * half / outer) + 2)
+    scene.refine_near(axis * MM, BORE_SIZE * cuff.radius * MM, OUTER_SIZE)
     scene.solid("bath", [cylinder(rim)])
     if scar:
         scene.solid("shell", [cylinder(outer + scar)])
@@ -93,7 +95,7 @@ def _core(scene: Scene, cuff: "Cuff", tissue: AxialTissue, half: float) -> Mesh:
         scene.solid("gap", [tag for _, tag in occ.intersect(box, wall)[0]])
     add_nerve(scene, section, half, Outline.of_ellipse(0, 0, cuff.radius, cuff.radius), size)
     _add_contacts(scene, cuff, half, seam)
-    return scene.mesh(largest=OUTER_SIZE * rim * MM)
+    return scene.mesh(largest=0.45 * rim * MM)
 
 
 def _toward(angle: float) -> list[float]:

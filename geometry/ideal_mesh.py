@@ -45,4 +45,4 @@ def mesh_ideal(cuff: "IdealCuff", tissue: AxialTissue, resolution: Resolution) -
         add_nerve(scene, section, half, None, GROWTH * cuff.radius)
         core = scene.mesh(largest=GROWTH * rim * MM)
     growth = 1.3 * LAYER_GROWTH * resolution.size
-    return surround(core, cuff.reach, growth, [half], lambda x: growth * (x - half + cuff.radius))
+    return surround(core, cuff.reach, cuff.radius, growth, [half], lambda x: growth * (x - half + cuff.radius))

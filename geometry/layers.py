@@ -6,6 +6,7 @@ only round ones. So Gmsh meshes a core, and the core's faces are swept out from 
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,17 +14,13 @@ from ..core.arrays import Flags, Floats, Ints
 from .curved_cells import unfolded
 from .mesh import EDGES, Mesh, oriented
 
-# A prism's three tetrahedra, as (corner, level). With the corners sorted, neighbouring prisms agree on each diagonal.
-_PRISM = np.array(
-    [[(0, 0), (1, 0), (2, 0), (2, 1)], [(0, 0), (1, 0), (1, 1), (2, 1)], [(0, 0), (0, 1), (1, 1), (2, 1)]]
-)
 _BETWEEN = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])  # a side's node midway between two of its corners
 
 
 def stations(stops: Sequence[float], size: Callable[[Floats], Floats]) -> Floats:
     """Return levels after `stops[0]` that include every other stop, in steps of about `size(level)`."""
     levels = []
-    for start, end in zip(stops, stops[1:], strict=False):
+    for start, end in pairwise(stops):
         # The samples crowd toward both ends, where sizes are smallest.
         half = np.geomspace(1e-7, 0.5, 400)
         along = start + (end - start) * np.concatenate([[0], half, 1 - half[-2::-1], [1]])
@@ -32,12 +29,17 @@ def stations(stops: Sequence[float], size: Callable[[Floats], Floats]) -> Floats
     return np.concatenate(levels)
 
 
-def grow_along(mesh: Mesh, axis: int, levels: Floats) -> Mesh:
-    """Sweep the flat end of the mesh along an axis (0, 1 or 2), toward and through the coordinates `levels`."""
+def grow_along(mesh: Mesh, axis: int, levels: Floats, spacing: Callable[[Floats], Floats] | None = None) -> Mesh:
+    """Sweep the flat end of the mesh along an axis (0, 1 or 2), toward and through the coordinates `levels`.
+
+    `spacing` gives, for points (n, 3) of the end, a step below which they skip levels. Thin layers then stay near
+    what needs them. Where it is zero, every level is a plane of the mesh.
+    """
     along = mesh.nodes[:, axis]
     end = along.max() if levels[0] > along.max() else along.min()
     sides = _sides_on(mesh, np.abs(along - end) < 1e-9 * np.ptp(along))
-    return _sweep(mesh, sides, lambda base: base + (levels - end)[:, None, None] * np.eye(3)[axis])
+    shifts = np.r_[0, levels - end]
+    return _sweep(mesh, sides, shifts, lambda base, shift: base + shift[:, None] * np.eye(3)[axis], spacing)
 
 
 def grow_outward(mesh: Mesh, axis: int, radii: Floats) -> Mesh:
@@ -48,8 +50,9 @@ def grow_outward(mesh: Mesh, axis: int, radii: Floats) -> Mesh:
     # The wall stands for no real surface, so it may be flat-sided, and then so are all the new cells.
     wall, nodes = mesh.side_nodes(sides), mesh.nodes.copy()
     nodes[wall[:, 3:]] = nodes[wall[:, EDGES[:3]]].mean(axis=2)
-    scales = 1 + (radii / distance.max() - 1)[:, None, None] * across
-    return _sweep(unfolded(replace(mesh, nodes=nodes)), sides, lambda base: base * scales)
+    gains = np.r_[0, radii / distance.max() - 1]
+    flat = unfolded(replace(mesh, nodes=nodes))
+    return _sweep(flat, sides, gains, lambda base, gain: base * (1 + gain[:, None] * across))
 
 
 def opened(mesh: Mesh, chosen: Callable[[Floats], Flags] | None = None) -> Mesh:
@@ -67,20 +70,47 @@ def _sides_on(mesh: Mesh, on: Flags) -> Ints:
     return np.asarray(sides[on[mesh.side_nodes(sides)].all(axis=1)])
 
 
-def _sweep(mesh: Mesh, sides: Ints, move: Callable[[Floats], Floats]) -> Mesh:
-    """Add layers of prisms on the sides. `move` takes their nodes to every level, shape (levels, nodes, 3)."""
+def _sweep(
+    mesh: Mesh,
+    sides: Ints,
+    levels: Floats,
+    move: Callable[[Floats, Floats], Floats],
+    spacing: Callable[[Floats], Floats] | None = None,
+) -> Mesh:
+    """Carry the sides through `levels`, which begin at zero. `move` takes their nodes to one level each.
+
+    The corners advance one at a time, and each advance makes one tetrahedron on every triangle at that corner. The
+    cells fit together whichever levels each corner stops at, as all triangles see the advances in the same order.
+    """
     base, local = np.unique(mesh.side_nodes(sides), return_inverse=True)
-    order = np.argsort(local.reshape(-1, 6)[:, :3], axis=1)
-    # between[t, i, j] is the node of triangle t midway between its sorted corners i and j.
-    between = local.reshape(-1, 6)[np.arange(len(sides))[:, None, None], _BETWEEN[order[:, :, None], order[:, None, :]]]
-    whole = np.concatenate([mesh.nodes[base][None], move(mesh.nodes[base])])
-    fresh = np.stack([(whole[:-1] + whole[1:]) / 2, whole[1:]], axis=1).reshape(-1, 3)
-    number = np.vstack([base, len(mesh.nodes) + np.arange(len(fresh)).reshape(-1, len(base))])  # by half level
-    first, second = (_PRISM[:, np.concatenate([np.arange(4), ends])] for ends in EDGES.T)
-    half_level = 2 * np.arange(len(whole) - 1)[:, None, None, None] + first[..., 1] + second[..., 1]
-    cells = number[half_level, between[:, first[..., 0], second[..., 0]]].reshape(-1, 10)
-    nodes = np.vstack([mesh.nodes, fresh])
-    region = np.tile(np.repeat(mesh.region[sides // 4], 3), len(whole) - 1)
-    return replace(
-        mesh, nodes=nodes, cells=np.vstack([mesh.cells, oriented(nodes, cells)]), region=np.r_[mesh.region, region]
-    )
+    local, points = local.reshape(-1, 6), mesh.nodes[base]
+    came_from = _advances(np.abs(levels), spacing(points) if spacing else np.zeros(len(base)))
+    triangle, corner, to = np.nonzero(came_from[local[:, :3]] >= 0)
+    node = local[triangle, corner]
+    order = np.lexsort((node, np.abs(levels[to] + levels[came_from[node, to]]), triangle))
+    triangle, corner, to = triangle[order], corner[order], to[order]
+    # The level of each of the triangle's corners after each advance; the offset keeps triangles apart in the scan.
+    offset = (triangle * len(levels))[:, None]
+    after = np.maximum.accumulate(offset + to[:, None] * (corner[:, None] == np.arange(3))) - offset
+    level = np.column_stack([after, came_from[node[order], to]])
+    which = np.column_stack([np.tile(np.arange(3), (len(corner), 1)), corner])
+    first, second = (np.r_[np.arange(4), ends] for ends in EDGES.T)
+    over = local[triangle[:, None], _BETWEEN[which[:, first], which[:, second]]]
+    # A new node is known by the base node that it lies over and by the levels of the edge's two ends.
+    low, high = np.minimum(level[:, first], level[:, second]), np.maximum(level[:, first], level[:, second])
+    keys, number = np.unique((high * len(levels) + low) * len(base) + over, return_inverse=True)
+    pair, over = np.divmod(keys[len(base) :], len(base))
+    nodes = np.vstack([mesh.nodes, move(points[over], (levels[pair // len(levels)] + levels[pair % len(levels)]) / 2)])
+    cells = np.r_[base, len(mesh.nodes) : len(nodes)][number.reshape(-1, 10)]
+    region = np.r_[mesh.region, mesh.region[sides[triangle] // 4]]
+    return replace(mesh, nodes=nodes, cells=np.vstack([mesh.cells, oriented(nodes, cells)]), region=region)
+
+
+def _advances(distances: Floats, spacing: Floats) -> Ints:
+    """Return, for each node and level, the level that it advances from; -1 where it does not stop."""
+    came_from, last = np.full((len(spacing), len(distances)), -1), np.zeros(len(spacing), dtype=np.int64)
+    for level, distance in enumerate(distances[1:], start=1):
+        left = distances[-1] - distance
+        stops = ((distance - distances[last] >= spacing) & (left >= spacing / 2)) | (left == 0)
+        came_from[stops, level], last[stops] = last[stops], level
+    return came_from

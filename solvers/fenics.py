@@ -1,13 +1,8 @@
 """The volume's part of the problem, assembled by DOLFINx on every rank."""
 
 import importlib.util
-import os
-import shutil
-import sysconfig
-import tempfile
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +11,9 @@ from scipy import sparse
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import SolveError
+from ..core.native import NEEDS_COMPILER, compiled_folder, compiler
 from ..geometry.mesh import Mesh
+from . import threaded_blas
 from .lagrange import lattice
 
 _BASIX_ORDER = [0, 1, 2, 3, 9, 8, 5, 7, 6, 4]  # of a quadratic cell's nodes, from VTK's
@@ -35,6 +32,7 @@ def import_dolfinx() -> Any:
     """Import DOLFINx, after the start-up that its wheel needs."""
     try:
         if importlib.util.find_spec("dolfinx_solver"):
+            threaded_blas.install()
             import dolfinx_solver  # noqa: F401
         import dolfinx
     except ImportError as error:
@@ -133,7 +131,7 @@ def _compiled(degree: int) -> tuple[Any, Any]:
     dx = ufl.dx(domain, degree=max(2 * degree - 2, 3))
     form = ufl.inner(ufl.diag(sigma) * ufl.grad(u), ufl.grad(v)) * dx
 
-    folder = _forms_folder()
+    folder = compiled_folder()
     with FileLock(folder / "lock"):
         # A compilation that was killed leaves a source file that FFCx would wait on for ever.
         for source in folder.glob("*.c"):
@@ -143,19 +141,5 @@ def _compiled(degree: int) -> tuple[Any, Any]:
             options = {"cache_dir": folder, "cffi_extra_compile_args": ["-O3", "-g0"]}
             return dolfinx.fem.compile_form(MPI.COMM_SELF, form, jit_options=options), sigma
         except Exception as error:
-            compiler = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
-            cause = error if shutil.which(compiler) else f"there is no C compiler ({compiler})"
-            raise SolveError(
-                f"FEniCSx could not compile its form: {cause}.\n"
-                "On Debian or Ubuntu, install the packages build-essential and python3-dev."
-            ) from None
-
-
-def _forms_folder() -> Path:
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "leadfield-forms"
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / "lock").touch()
-    except (OSError, RuntimeError):
-        return Path(tempfile.mkdtemp(prefix="leadfield-forms-"))
-    return folder
+            compiler()
+            raise SolveError(f"FEniCSx could not compile its form: {error}.\n{NEEDS_COMPILER}") from None

@@ -10,7 +10,7 @@ from ..core.arrays import Floats, Ints
 from ..geometry.curved_cells import frames, inverses, shape_slopes, shape_values
 from ..geometry.mesh import EDGES, Mesh
 
-# A point this share of a cell's height outside the tissue counts as on its surface, which curved cells only approximate.
+# A point this share of a cell's height outside the tissue counts as on its surface, which cells only approximate.
 ON_SURFACE = 2e-3
 _INSIDE = 1e-9
 _STEPS = 60
