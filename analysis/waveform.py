@@ -51,3 +51,9 @@ def envelope(samples: Floats, rate: float, window: float) -> Floats:
     size = int(np.clip(round(window * rate), 1, samples.shape[-1]))
     whole = samples.shape[-1] // size * size
     return rms(samples[..., :whole].reshape(*samples.shape[:-1], -1, size))
+
+
+def share_above(samples: Floats, rate: float, frequency: float) -> float:
+    """Return the share of all rows' power that lies above a frequency; zero if there is none at all."""
+    power = (np.abs(np.fft.rfft(np.atleast_2d(samples))) ** 2).sum(axis=0)
+    return float(power[np.fft.rfftfreq(samples.shape[-1], 1 / rate) > frequency].sum() / (power.sum() or 1))

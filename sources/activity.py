@@ -78,6 +78,9 @@ class Activity(Spec):
     def timing(self, model: Model) -> Timing:
         """Return the duration and the rates that suit it."""
 
+    def check_clock(self, model: Model, clock: Clock) -> None:
+        """Raise InputError if so long a recording of it is past a limit."""
+
     @abstractmethod
     def parts(self, model: Model, field: LeadField, clock: Clock) -> Iterator[Part]:
         """Yield what it makes on the contacts. With another model's field it must fire the same spikes."""

@@ -31,9 +31,13 @@ class Take:
     interference: Floats  # likewise the unwanted ones
     samples: Floats  # as recorded: everything, with noise
     through: Callable[[Any], Floats]  # contact voltages on `clock` -> channels at `rate`, without noise
-    contact_noise: float  # V RMS that each contact adds, independently of the others, up to half the clock's rate
     retake: Callable[[Model], "Take"]  # the same activity in another model
     solve: Callable[[Model], LeadField]  # by the study's method
+
+    @property
+    def noise(self) -> Floats:
+        """All that was recorded but came from no source."""
+        return self.samples - self.signal - self.interference
 
     def named_parts(self, role: str = "signal") -> dict[str, Part]:
         """Return the parts of the sources with one role, named ``source`` or ``source.part``."""
