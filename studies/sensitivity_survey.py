@@ -1,0 +1,147 @@
+"""What the sensitivity study finds for one design, and the tidy tables that hold it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.sensitivity import FascicleGains, Merit
+from ..core.arrays import Floats
+from ..geometry.model import Model
+from ..geometry.wall_layout import axial
+from ..solvers.mesh_field import MeshField
+from ..sources.multipoles import PointSource
+from .direct_dipole import Reciprocity
+from .sensitivity_places import SourceMap, SourcePath
+from .study import measures
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from .field_output import ShownField
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The signals along one path, by method; shape (channels, points), NaN where a method does not apply."""
+
+    path: SourcePath
+    signals: Mapping[str, Floats]
+
+    def error(self, channel: int) -> Floats | None:
+        """Return (finite elements − analytic) / analytic, or None unless both apply.
+
+        Where the signal passes through zero the divisor is a fifth of its size nearby, so a null shows no false error.
+        """
+        if len(self.signals) < 2:
+            return None
+        exact, solved = self.signals["analytic"][channel], self.signals["fem"][channel]
+        size, reach = np.abs(np.nan_to_num(exact)), len(exact) // 20 + 1
+        # On a plane of symmetry the exact signal is rounding error.
+        if not size.max() > 1e-6 * np.abs(np.nan_to_num(solved)).max():
+            return None
+        from scipy.ndimage import maximum_filter1d
+
+        divisor = np.maximum(size, maximum_filter1d(size, 2 * reach + 1, mode="nearest") / 5)
+        return np.asarray((solved - exact) / np.where(divisor > 0, np.copysign(divisor, exact), np.nan))
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """One design's results. Those of `merits` and `maps` come from `method`, for the judged channels only."""
+
+    model: Model
+    source: PointSource
+    channels: tuple[str, ...]
+    method: str
+    curves: Mapping[str, Curve]
+    merits: Mapping[str, Merit]
+    fascicles: FascicleGains | None
+    solved: MeshField | None
+    reciprocity: Reciprocity | None
+    assumptions: str  # of the analytic model, if one was used
+    maps: dict[str, tuple[SourceMap, Floats]] = field(default_factory=dict)  # shape (judged, rows, columns)
+    shown: dict[str, "ShownField"] = field(default_factory=dict)
+
+    @property
+    def unit(self) -> tuple[str, float]:
+        """The unit of the table of paths and of the maps, and how many of it make one SI unit."""
+        return ("V", 1.0) if self.source.unit == "V" else ("1/mm^3", 1e-9)
+
+    @property
+    def impedance(self) -> Floats | None:
+        """Ω between contacts. Points and lines have none: theirs is infinite."""
+        return self.solved.impedance if self.solved and len(self.solved.mesh.contacts) else None
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        found = {"sensitivity": self._paths(), "measures": measures(self._measures())}
+        if self.solved and self.impedance is not None:
+            names = np.array(self.solved.contacts, dtype=object)
+            pairs = {"contact": np.repeat(names, len(names)), "driven": np.tile(names, len(names))}
+            found["impedance"] = pd.DataFrame(pairs | {"value": self.impedance.ravel(), "unit": "ohm"})
+        if self.fascicles:
+            found["fascicles"] = self._fascicles(self.fascicles)
+        if self.reciprocity:
+            found["reciprocity"] = self.reciprocity.table()
+        return found
+
+    def arrays(self) -> dict[str, "xr.Dataset"]:
+        if not self.maps:
+            return {}
+        import xarray as xr
+
+        found = {}
+        for name, (place, values) in self.maps.items():
+            axes = {axis: (axis, places, {"units": "m"}) for axis, places in place.axes.items()}
+            signal = (("channel", *axes), values * self.unit[1], {"units": self.unit[0], "method": self.method})
+            level = {axis: ((), at, {"units": "m"}) for axis, at in zip("xyz", place.start, strict=True)}
+            found[f"map-{name}"] = xr.Dataset({"value": signal}, {"channel": list(self.merits)} | level | axes)
+        return found
+
+    def _paths(self) -> pd.DataFrame:
+        channels, blocks = np.array(self.channels, dtype=object), []
+        for name, curve in self.curves.items():
+            millimetres = np.round(curve.path.positions * 1e3, 9)
+            for method, signals in curve.signals.items():
+                channel, point = np.nonzero(np.isfinite(signals))
+                labels = (np.full(len(point), label, dtype=object) for label in (name, method))
+                values = signals[channel, point] * self.unit[1]
+                blocks.append((channels[channel], *labels, *millimetres[point].T, values))
+        columns = ["channel", "path", "method", "x_mm", "y_mm", "z_mm", "value"]
+        joined = {name: np.concatenate([block[k] for block in blocks] or [[]]) for k, name in enumerate(columns)}
+        return pd.DataFrame(joined | {"unit": self.unit[0]})
+
+    def _measures(self) -> Iterator[tuple[str, str, float, str]]:
+        unit = self.source.unit
+        for channel, merit in self.merits.items():
+            rows = (
+                ("gain_surface", merit.surface, unit),
+                ("gain_typical", merit.typical, unit),
+                ("gain_depth", merit.depth, unit),
+                ("gain_outside", merit.outside, unit),
+                ("selectivity", merit.selectivity, "dB"),
+                ("rejection", merit.rejection, "dB"),
+                ("pickup_volume", merit.pickup_volume, "m^3"),
+            )
+            yield from ((channel, *row) for row in rows if np.isfinite(row[1]))
+        if self.fascicles:
+            yield "", "fascicles_singled_out", int((self.fascicles.best_margins > 0).sum()), "1"
+            yield "", "fascicle_margin", float(self.fascicles.best_margins.mean()), "dB"
+        if self.reciprocity:
+            yield "", "reciprocity_error", self.reciprocity.error, "1"
+
+    def _fascicles(self, found: FascicleGains) -> pd.DataFrame:
+        channel, fascicle = np.indices(found.gains.shape).reshape(2, -1)
+        centres = np.array([each.centre for each in axial(self.model.tissue).cross_section().fascicles]) * 1e3
+        return pd.DataFrame(
+            {
+                "channel": np.array(self.channels, dtype=object)[channel],
+                "fascicle": np.char.add("fascicle", fascicle.astype(str)).astype(object),
+                "y_mm": centres[fascicle, 0],
+                "z_mm": centres[fascicle, 1],
+                "value": found.gains.ravel(),
+                "unit": self.source.unit,
+            }
+        )
