@@ -105,6 +105,6 @@ def surround(
         return np.asarray(np.where(distance > near * (1 + 1e-6), 0.8 * growth * (distance - 0.7 * near), 0))
 
     radius = float(np.hypot(core.nodes[:, 1], core.nodes[:, 2]).max())
-    mesh = grow_outward(core, 0, stations([radius, far], lambda r: growth * r * haste(r)))
+    mesh = grow_outward(core, 0, stations([radius, far], lambda r: r * np.minimum(growth * haste(r), 0.8)))
     levels = stations([*stops, far], lambda x: size(x) * haste(x))
     return opened(grow_along(grow_along(mesh, 0, levels, spacing), 0, -levels, spacing))

@@ -20,13 +20,13 @@ if TYPE_CHECKING:
 # Cell sizes at normal accuracy.
 BORE_SIZE = 0.3  # of the bore's radius
 OUTER_SIZE = 0.36  # of the distance from the axis, outside the cuff
-EDGE_GROWTH = 0.4
+EDGE_GROWTH = 0.25
 
 
 def _edge_size(cuff: "Cuff", patch: WallPatch) -> float:
     """Current crowds at the edge of metal, and not where it is drawn evenly."""
-    share = 1 / 3.5 if cuff.contact_model == "averaging" else 1 / 6
-    return min(min(patch.length, patch.width) * share * (1 if patch.shape == "disc" else 1.4), 0.15 * cuff.radius)
+    share = 1 / 4 if cuff.contact_model == "averaging" else 1 / 6
+    return min(min(patch.length, patch.width) * share * (1 if patch.shape == "disc" else 1.1), 0.12 * cuff.radius)
 
 
 def _core_half_length(cuff: "Cuff") -> float:
@@ -121,14 +121,14 @@ def _add_contacts(scene: Scene, cuff: "Cuff", half: float, seam: float) -> None:
     for patch in cuff.patches:
         x, length = patch.x * MM, patch.length * MM
         if patch.shape == "disc":
-            # A piece of the bore that is centred on the disc, whose parameters are (angle, x).
+            # A piece of the bore that is centred on the disc, whose parameters are the angle and the distance along x.
             arc = occ.addCircle(
-                0, 0, 0, radius, angle1=0.01, angle2=6.27, zAxis=[1, 0, 0], xAxis=_toward(patch.angle + np.pi)
+                x, 0, 0, radius, angle1=0.01, angle2=6.27, zAxis=[1, 0, 0], xAxis=_toward(patch.angle + np.pi)
             )
             scaffold = occ.extrude([(1, arc)], 1, 0, 0)
             semi = (length / 2, length / 2 / radius)
             axis = [0, 1, 0] if semi[0] >= semi[1] else [1, 0, 0]
-            edge = occ.addEllipse(np.pi, x, 0, max(semi), min(semi), zAxis=[0, 0, 1], xAxis=axis)
+            edge = occ.addEllipse(np.pi, 0, 0, max(semi), min(semi), zAxis=[0, 0, 1], xAxis=axis)
             sheet = next(tag for dimension, tag in scaffold if dimension == 2)
             surface = occ.addTrimmedSurface(sheet, [occ.addWire([edge])], wire3D=False)
             occ.remove([(2, sheet), (1, edge)], recursive=True)

@@ -14,7 +14,7 @@ from .tissue import AxialTissue
 if TYPE_CHECKING:
     from .ideal import IdealCuff
 
-POINT_SIZE, LINE_SIZE = 0.04, 0.09  # of the bore's radius, or of the spacing if that is less
+POINT_SIZE, LINE_SIZE = 0.04, 0.065  # of the bore's radius, or of the spacing if that is less
 GROWTH = 0.4
 
 

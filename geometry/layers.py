@@ -11,8 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..core.arrays import Flags, Floats, Ints
-from .curved_cells import unfolded
-from .mesh import EDGES, Mesh, oriented
+from ..core.errors import SolveError
+from .curved_cells import determinants, frames, unfolded
+from .mesh import EDGES, Mesh, oriented, twins
 
 _BETWEEN = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])  # a side's node midway between two of its corners
 
@@ -39,7 +40,7 @@ def grow_along(mesh: Mesh, axis: int, levels: Floats, spacing: Callable[[Floats]
     end = along.max() if levels[0] > along.max() else along.min()
     sides = _sides_on(mesh, np.abs(along - end) < 1e-9 * np.ptp(along))
     shifts = np.r_[0, levels - end]
-    return _sweep(mesh, sides, shifts, lambda base, shift: base + shift[:, None] * np.eye(3)[axis], spacing)
+    return _sweep(mesh, sides, shifts, lambda base, shift: base + shift[:, None] * np.eye(3)[axis], spacing)[0]
 
 
 def grow_outward(mesh: Mesh, axis: int, radii: Floats) -> Mesh:
@@ -50,9 +51,17 @@ def grow_outward(mesh: Mesh, axis: int, radii: Floats) -> Mesh:
     # The wall stands for no real surface, so it may be flat-sided, and then so are all the new cells.
     wall, nodes = mesh.side_nodes(sides), mesh.nodes.copy()
     nodes[wall[:, 3:]] = nodes[wall[:, EDGES[:3]]].mean(axis=2)
-    gains = np.r_[0, radii / distance.max() - 1]
-    flat = unfolded(replace(mesh, nodes=nodes))
-    return _sweep(flat, sides, gains, lambda base, gain: base * (1 + gain[:, None] * across))
+    flat, scales = unfolded(replace(mesh, nodes=nodes)), np.r_[1, radii / distance.max()]
+    for _ in range(6):
+        grown, tangled = _sweep(flat, sides, scales - 1, lambda base, gain: base * (1 + gain[:, None] * across))
+        if not tangled:
+            fresh = grown.cells[len(mesh.cells) :]
+            grown.nodes[fresh[:, 4:]] = grown.nodes[fresh[:, EDGES]].mean(axis=2)
+            return grown
+        # A prism twists as it widens, and a thick one on a narrow triangle can turn a cell inside out.
+        wide = np.flatnonzero(scales[1:] / scales[:-1] > (scales[1:] / scales[:-1]).max() ** 0.7)
+        scales = np.insert(scales, wide + 1, np.sqrt(scales[wide] * scales[wide + 1]))
+    raise SolveError("the mesh could not be carried out to its boundary.\nTry another accuracy.")
 
 
 def opened(mesh: Mesh, chosen: Callable[[Floats], Flags] | None = None) -> Mesh:
@@ -64,10 +73,11 @@ def opened(mesh: Mesh, chosen: Callable[[Floats], Flags] | None = None) -> Mesh:
 
 
 def _sides_on(mesh: Mesh, on: Flags) -> Ints:
-    """Return the sides whose nodes all lie on a part of the boundary."""
+    """Return the boundary's sides whose corners are all `on` some part of it."""
     near = np.flatnonzero(on[mesh.cells[:, :4]].sum(axis=1) >= 3)
     sides = (4 * near[:, None] + np.arange(4)).ravel()
-    return np.asarray(sides[on[mesh.side_nodes(sides)].all(axis=1)])
+    sides = sides[on[mesh.side_nodes(sides)[:, :3]].all(axis=1)]
+    return np.asarray(sides[twins(mesh.side_nodes(sides)[:, :3]) < 0])
 
 
 def _sweep(
@@ -76,11 +86,12 @@ def _sweep(
     levels: Floats,
     move: Callable[[Floats, Floats], Floats],
     spacing: Callable[[Floats], Floats] | None = None,
-) -> Mesh:
+) -> tuple[Mesh, bool]:
     """Carry the sides through `levels`, which begin at zero. `move` takes their nodes to one level each.
 
     The corners advance one at a time, and each advance makes one tetrahedron on every triangle at that corner. The
     cells fit together whichever levels each corner stops at, as all triangles see the advances in the same order.
+    The flag tells whether any cell came out inside out.
     """
     base, local = np.unique(mesh.side_nodes(sides), return_inverse=True)
     local, points = local.reshape(-1, 6), mesh.nodes[base]
@@ -103,7 +114,9 @@ def _sweep(
     nodes = np.vstack([mesh.nodes, move(points[over], (levels[pair // len(levels)] + levels[pair % len(levels)]) / 2)])
     cells = np.r_[base, len(mesh.nodes) : len(nodes)][number.reshape(-1, 10)]
     region = np.r_[mesh.region, mesh.region[sides[triangle] // 4]]
-    return replace(mesh, nodes=nodes, cells=np.vstack([mesh.cells, oriented(nodes, cells)]), region=region)
+    signs = np.sign(determinants(frames(nodes[cells[:, :4]])))
+    tangled = bool((np.diff(signs) != 0)[np.diff(triangle) == 0].any())
+    return replace(mesh, nodes=nodes, cells=np.vstack([mesh.cells, oriented(nodes, cells)]), region=region), tangled
 
 
 def _advances(distances: Floats, spacing: Floats) -> Ints:
