@@ -72,7 +72,7 @@ def merit_of(probe: Probe, source: PointSource, territory: Territory, threshold:
     signals = probe.along(source, territory.lines, territory.x)[0]
     gains = peak_along(signals, territory.x)
     surface = _largest(gains[territory.target])
-    outside = _largest(probe.peaks(source.pointing("worst"), territory.outside_lines, territory.outside_x))
+    outside = _largest(probe.peaks(source.at_its_worst(), territory.outside_lines, territory.outside_x))
     threshold = threshold or PICKUP_SHARE * surface
     volume = float(length_above(signals, territory.x, threshold) @ territory.areas) if threshold > 0 else np.nan
     at_edge = _largest(probe.peaks(source, territory.outside_lines, territory.outside_x))

@@ -49,6 +49,7 @@ class PointSource(Spec):
     kind: str
     needs: ClassVar[Sampled]
     unit: ClassVar[str] = "V"
+    plotted_unit: ClassVar[tuple[str, float]] = ("V", 1.0)  # of paths and maps, and how many of it make one `unit`
 
     @abstractmethod
     def respond(self, sampled: Floats, conductivity: Floats) -> Floats:
@@ -58,8 +59,8 @@ class PointSource(Spec):
     def describe(self) -> str:
         """Name the source for a sentence in a report."""
 
-    def pointing(self, direction: Direction | None) -> "PointSource":
-        """Return the source turned to `direction`, if it is of a kind that can turn."""
+    def at_its_worst(self) -> "PointSource":
+        """Return the source in whichever orientation gives the most, if it is of a kind that can turn."""
         return self
 
 
@@ -103,8 +104,8 @@ class Dipole(PointSource):
         written = "xyz"[axes[0]] if len(axes) == 1 else f"({', '.join(f'{part:g}' for part in self.direction)})"
         return f"{size} along {written}"
 
-    def pointing(self, direction: Direction | None) -> PointSource:
-        return self.model_copy(update={"direction": direction}) if direction else self
+    def at_its_worst(self) -> PointSource:
+        return self.model_copy(update={"direction": "worst"})
 
 
 class Node(PointSource):
@@ -139,6 +140,7 @@ class InverseCube(PointSource):
 
     needs: ClassVar[Sampled] = "inverse_cube"
     unit: ClassVar[str] = "1/m^3"
+    plotted_unit: ClassVar[tuple[str, float]] = ("1/mm^3", 1e-9)
 
     def respond(self, sampled: Floats, conductivity: Floats) -> Floats:
         return sampled

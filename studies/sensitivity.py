@@ -196,7 +196,9 @@ class Sensitivity(Claiming, FieldStudy):
         )
 
     def _curve(self, name: str, path: SourcePath, probes: Mapping[str, Probe], x: Floats) -> Curve:
-        signals = {method: path.signals(probe, self.source, path.positions, x) for method, probe in probes.items()}
+        source = path.source_on(self.source)
+        methods = ["analytic"] if isinstance(source, InverseCube) else probes
+        signals = {method: path.signals(probes[method], source, path.positions, x) for method in methods}
         missing = np.isnan(list(signals.values())[-1][0])
         if self.paths and missing.any():
             raise OutsideTissue(
@@ -204,7 +206,7 @@ class Sensitivity(Claiming, FieldStudy):
                 "Keep every point within the tissue.",
                 key=f"paths.{name}",
             )
-        return Curve(path, {method: values for method, values in signals.items() if np.isfinite(values).any()})
+        return Curve(path, source, {method: found for method, found in signals.items() if np.isfinite(found).any()})
 
     def _analytic_field(self) -> AnalyticField:
         key = field_key(self.model)
@@ -249,19 +251,21 @@ class Sensitivity(Claiming, FieldStudy):
         return [int(np.linalg.norm(centres - centres.mean(axis=0), axis=1).round(9).argmin())]
 
     def _check_methods(self, montage: Montage) -> None:
-        if isinstance(self.source, InverseCube):
-            if self.uses_finite_elements:
+        sources = {f"paths.{name}.source": path.source for name, path in (self.paths or {}).items()}
+        for key, source in (sources | {"source": self.source}).items():
+            if not isinstance(source, InverseCube):
+                continue
+            if "analytic" not in self.methods or (key == "source" and self.uses_finite_elements):
                 raise InputError(
                     "the inverse-cube source obeys no field equation, so finite elements cannot solve it.",
                     'Set methods = ["analytic"], or use a dipole.',
                     key="methods",
                 )
-            if not isinstance(self.electrode, IdealCuff) or self.ranking.threshold:
-                raise InputError(
-                    "the inverse-cube source is no voltage, and needs ideal contacts and no threshold.",
-                    'Set electrode.kind = "ideal" and leave out ranking.threshold, or use a dipole.',
-                    key="source.kind",
-                )
+            if not isinstance(self.electrode, IdealCuff):
+                mend = 'Set electrode.kind = "ideal", or use a dipole.'
+                raise InputError("the inverse-cube source needs ideal contacts.", mend, key=f"{key}.kind")
+        if self.ranking.threshold and self.source.unit != "V":
+            raise InputError("this source gives no voltage.", "Leave the threshold out.", key="ranking.threshold")
         if self.direct and not self.uses_finite_elements:
             raise InputError("the direct solve needs finite elements.", 'Add "fem" to `methods`.', key="direct")
         if "analytic" not in self.methods:

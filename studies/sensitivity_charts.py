@@ -1,6 +1,6 @@
 """The sensitivity study's curves and maps."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from ..export.page import Chart, Heat, Panel, Series, Shape
 from ..geometry.cuff import Cuff
 from ..geometry.ideal import IdealCuff
 from ..geometry.wall_layout import axial
+from ..sources.multipoles import PointSource
 from .sensitivity_places import SourcePath
-from .sensitivity_survey import Survey
+from .sensitivity_survey import Curve, Survey
 
 MAX_PANELS = 12  # in one chart
 _CURVE_RANGE, _MAP_RANGE = 120, 60  # dB under the highest level
@@ -21,13 +22,13 @@ _PIXELS = 161
 Surveys = Mapping[str, Survey]
 
 
-def level(survey: Survey, values: Floats | float) -> Floats:
+def level(source: PointSource, values: Floats | float) -> Floats:
     """Return dB re 1 µV, or re 1/mm³ for a source that is no voltage."""
-    return decibels(np.asarray(values) * (1e6 if survey.source.unit == "V" else 1e-9))
+    return decibels(np.asarray(values) * (1e6 if source.unit == "V" else 1e-9))
 
 
-def level_unit(surveys: Surveys) -> str:
-    return " or ".join(sorted({"dBµV" if each.source.unit == "V" else "dB re 1/mm³" for each in surveys.values()}))
+def level_unit(having: Iterable[Survey | Curve]) -> str:
+    return " or ".join(sorted({"dBµV" if each.source.unit == "V" else "dB re 1/mm³" for each in having}))
 
 
 def judged(surveys: Surveys) -> Iterator[tuple[str, Survey, str]]:
@@ -69,14 +70,14 @@ def _path_panel(name: str, surveys: Surveys) -> Panel:
         for method, signals in curve.signals.items():
             over_line = method == "fem" and len(curve.signals) > 1
             shown = "" if over_line else label
-            series.append(Series(x, level(survey, signals[row]), shown, "points" if over_line else "line", label))
+            series.append(Series(x, level(curve.source, signals[row]), shown, "points" if over_line else "line", label))
         if (error := curve.error(row)) is not None:
             errors.append(Series(x, 100 * error, "", "line", label))
     levels = np.concatenate([np.asarray(each.y) for each in series])
     top = float(np.fmax.reduce(levels))
     return Panel(
         x_label,
-        f"Signal ({level_unit(having)})",
+        f"Signal ({level_unit(survey.curves[name] for survey in having.values())})",
         series,
         title=_path_title(name, curve.path),
         x_log=curve.path.spacing == "log",
@@ -92,14 +93,10 @@ def path_charts(surveys: Surveys, external: bool) -> list[Chart]:
     charts = []
     for start in range(0, len(names), MAX_PANELS):
         panels = [_path_panel(name, surveys) for name in names[start : start + MAX_PANELS]]
-        caption = f"The signal as the source moves {'outside' if external else 'past'} the electrode."
-        turned = [
-            name for name in names if paths[name][1].direction == "worst" and paths[name][0].source.kind == "dipole"
-        ]
-        if turned:
-            caption += (
-                f" The dipole takes its worst orientation{'' if turned == names else ' on ' + ', '.join(turned)}."
-            )
+        sources = dict.fromkeys(
+            curve.source.describe() for each in surveys.values() for name, curve in each.curves.items() if name in names
+        )
+        caption = f"The signal of {' or '.join(sources)}, moved {'outside' if external else 'past'} the electrode."
         if any(panel.below for panel in panels):
             caption += (
                 " Points are finite elements, over the analytic model's lines. Beneath is their difference, as a share "
@@ -139,7 +136,7 @@ def _section(survey: Survey, merit: Merit) -> tuple[Floats, Floats, Floats]:
     from scipy.interpolate import RBFInterpolator
     from scipy.spatial import cKDTree
 
-    territory, levels = merit.territory, level(survey, merit.gains)
+    territory, levels = merit.territory, level(survey.source, merit.gains)
     known = np.isfinite(levels) & (territory.target | ~territory.target.any())
     scale = float(np.ptp(territory.lines, axis=0).max())
     kept = np.unique(np.round(territory.lines[known] / scale, 4), axis=0, return_index=True)[1]
@@ -168,7 +165,7 @@ def section_chart(surveys: Surveys) -> list[Chart]:
     if not shown:
         return []
     images = [_section(survey, survey.merits[channel]) for _, survey, channel in shown]
-    limits, unit = _limits([image for _, _, image in images]), f"Peak signal ({level_unit(surveys)})"
+    limits, unit = _limits([image for _, _, image in images]), f"Peak signal ({level_unit(surveys.values())})"
     panels = [
         Panel("z (mm)", "y (mm)", (), Heat(*image, unit, limits), _outlines(survey, channel), label, equal=True)
         for image, (label, survey, channel) in zip(images, shown, strict=True)
@@ -183,14 +180,16 @@ def map_charts(surveys: Surveys) -> list[Chart]:
     for name in dict.fromkeys(name for survey in surveys.values() for name in survey.maps):
         having = {design: survey for design, survey in surveys.items() if name in survey.maps}
         shown = list(judged(having))[:MAX_PANELS]
-        levels = [level(survey, survey.maps[name][1][list(survey.merits).index(each)]) for _, survey, each in shown]
+        levels = [
+            level(survey.source, survey.maps[name][1][list(survey.merits).index(each)]) for _, survey, each in shown
+        ]
         limits, panels = _limits(levels), []
         for values, (label, survey, _) in zip(levels, shown, strict=True):
             place = survey.maps[name][0]
             (up, rows), (along, columns) = place.axes.items()
             fixed = ({*"xyz"} - {up, along}).pop()
             title = f"{label}, {fixed} = {round(place.start['xyz'.index(fixed)] * 1e3, 2) + 0:g} mm"
-            heat = Heat(columns * 1e3, rows * 1e3, values, f"Signal ({level_unit(having)})", limits)
+            heat = Heat(columns * 1e3, rows * 1e3, values, f"Signal ({level_unit(having.values())})", limits)
             equal = 1 / 3 < np.ptp(columns) / np.ptp(rows) < 3
             panels.append(Panel(f"{along} (mm)", f"{up} (mm)", heat=heat, title=title, equal=bool(equal)))
         if limits:

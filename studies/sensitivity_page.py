@@ -47,11 +47,11 @@ def _sources(surveys: Surveys) -> str:
 
 
 def _ranking(surveys: Surveys) -> pd.DataFrame:
-    unit, rows = level_unit(surveys), []
+    unit, rows = level_unit(surveys.values()), []
     for design, survey in surveys.items():
         for channel, merit in survey.merits.items():
             gains = {"surface": merit.surface, "typical": merit.typical, "depth": merit.depth, "outside": merit.outside}
-            row = {f"{name} ({unit})": float(level(survey, gain)) for name, gain in gains.items()}
+            row = {f"{name} ({unit})": float(level(survey.source, gain)) for name, gain in gains.items()}
             row |= {"selectivity (dB)": merit.selectivity, "rejection (dB)": merit.rejection}
             figures = {name: round(value, 1) for name, value in row.items()}
             volume = float(f"{merit.pickup_volume * 1e9:.3g}")

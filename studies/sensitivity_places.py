@@ -15,7 +15,7 @@ from ..core.units import Point
 from ..geometry.cuff import Cuff
 from ..geometry.ideal import IdealCuff
 from ..geometry.model import Model
-from ..sources.multipoles import Direction, PointSource
+from ..sources.multipoles import AnyPointSource, PointSource
 
 MAX_PATH_POINTS = 100_000
 MAX_MAP_POINTS = 1000  # along its longer side
@@ -32,12 +32,9 @@ class Place(Spec):
     take: Literal["point", "fibre", "sphere"] = "point"
     """The signed value at each point; or the largest magnitude along the fibre through it, or over all directions
     at its distance from the origin."""
-    direction: Direction | None = None
-    """A dipole's direction here, in place of the source's own."""
 
     def signals(self, probe: Probe, source: PointSource, points: Floats, x: Floats) -> Floats:
         """Return shape (channels, points); NaN where the probe does not apply. Fibres are sampled at `x`."""
-        source = source.pointing(self.direction)
         if self.take == "point":
             return probe.at(source, points)
         if self.take == "fibre":
@@ -57,6 +54,8 @@ class SourcePath(Place):
     """How many, both ends included."""
     spacing: Literal["linear", "log"] = "linear"
     """Even steps, or steps that grow as the distance from the origin does from `start` to `stop`."""
+    source: AnyPointSource | None = None
+    """In place of the study's source, on this path."""
 
     @model_validator(mode="after")
     def _has_a_course(self) -> Self:
@@ -80,9 +79,20 @@ class SourcePath(Place):
             shares = (np.geomspace(first, last, self.points) - first) / (last - first)
         return np.round(self.start + np.outer(shares, np.subtract(self.stop, self.start)), 15) + 0.0
 
+    def source_on(self, usual: PointSource) -> PointSource:
+        """Return the source that moves along this path, given the study's."""
+        return self.source or usual
+
     def course(self) -> Floats:
         """Return the points, and enough between them to find any insulator that the path crosses."""
         return np.vstack([self.positions, np.linspace(self.start, self.stop, 4001 if self.points > 1 else 0)])
+
+
+class _OutsidePath(SourcePath):
+    """Interference may point any way, so on these paths a dipole takes its worst orientation."""
+
+    def source_on(self, usual: PointSource) -> PointSource:
+        return usual.at_its_worst()
 
 
 class SourceMap(Place):
@@ -162,7 +172,7 @@ def default_paths(model: Model, territory: Territory) -> dict[str, SourcePath]:
     ):
         start, stop = np.outer((first, far), axis).tolist()
         take = "sphere" if name == "worst" else "point"
-        paths[name] = SourcePath(start=start, stop=stop, points=16, spacing="log", take=take, direction="worst")
+        paths[name] = _OutsidePath(start=start, stop=stop, points=16, spacing="log", take=take)
     return paths
 
 

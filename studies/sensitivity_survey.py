@@ -28,6 +28,7 @@ class Curve:
     """The signals along one path, by method; shape (channels, points), NaN where a method does not apply."""
 
     path: SourcePath
+    source: PointSource
     signals: Mapping[str, Floats]
 
     def error(self, channel: int) -> Floats | None:
@@ -66,11 +67,6 @@ class Survey:
     shown: dict[str, "ShownField"] = field(default_factory=dict)
 
     @property
-    def unit(self) -> tuple[str, float]:
-        """The unit of the table of paths and of the maps, and how many of it make one SI unit."""
-        return ("V", 1.0) if self.source.unit == "V" else ("1/mm^3", 1e-9)
-
-    @property
     def impedance(self) -> Floats | None:
         """Ω between contacts. Points and lines have none: theirs is infinite."""
         return self.solved.impedance if self.solved and len(self.solved.mesh.contacts) else None
@@ -92,10 +88,10 @@ class Survey:
             return {}
         import xarray as xr
 
-        found = {}
+        found, (unit, scale) = {}, self.source.plotted_unit
         for name, (place, values) in self.maps.items():
             axes = {axis: (axis, places, {"units": "m"}) for axis, places in place.axes.items()}
-            signal = (("channel", *axes), values * self.unit[1], {"units": self.unit[0], "method": self.method})
+            signal = (("channel", *axes), values * scale, {"units": unit, "method": self.method})
             level = {axis: ((), at, {"units": "m"}) for axis, at in zip("xyz", place.start, strict=True)}
             found[f"map-{name}"] = xr.Dataset({"value": signal}, {"channel": list(self.merits)} | level | axes)
         return found
@@ -103,15 +99,16 @@ class Survey:
     def _paths(self) -> pd.DataFrame:
         channels, blocks = np.array(self.channels, dtype=object), []
         for name, curve in self.curves.items():
-            millimetres = np.round(curve.path.positions * 1e3, 9)
+            millimetres, (unit, scale) = np.round(curve.path.positions * 1e3, 9), curve.source.plotted_unit
             for method, signals in curve.signals.items():
                 channel, point = np.nonzero(np.isfinite(signals))
-                labels = (np.full(len(point), label, dtype=object) for label in (name, method))
-                values = signals[channel, point] * self.unit[1]
-                blocks.append((channels[channel], *labels, *millimetres[point].T, values))
-        columns = ["channel", "path", "method", "x_mm", "y_mm", "z_mm", "value"]
+                *labels, units = (np.full(len(point), label, dtype=object) for label in (name, method, unit))
+                blocks.append(
+                    (channels[channel], *labels, *millimetres[point].T, signals[channel, point] * scale, units)
+                )
+        columns = ["channel", "path", "method", "x_mm", "y_mm", "z_mm", "value", "unit"]
         joined = {name: np.concatenate([block[k] for block in blocks] or [[]]) for k, name in enumerate(columns)}
-        return pd.DataFrame(joined | {"unit": self.unit[0]})
+        return pd.DataFrame(joined)
 
     def _measures(self) -> Iterator[tuple[str, str, float, str]]:
         unit = self.source.unit
