@@ -13,10 +13,10 @@ from .readable import number
 from .scene import Scale
 from .slicing import below
 
-_NEAR_ZERO = "#f4f4f2"
+_NEAR_ZERO = "#f0f0ee"
 _POSITIVE = ("#fde3d3", "#f6b394", "#e07a5f", "#bd3238", "#750a24")
 _NEGATIVE = ("#dcebf3", "#a3cde3", "#5fa5cd", "#2b74b3", "#0d3b70")
-_MOST_BANDS = 7  # on each side
+_MOST_BANDS = 8  # on each side
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +35,8 @@ class Bands:
             return cls(np.array([-1.0, 1.0]), (_NEAR_ZERO,))
         sides = triangles[:, 1:, :3] - triangles[:, :1, :3]
         areas = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1)
-        faint = np.quantile(np.abs(values).mean(axis=1), 0.3, weights=areas, method="inverted_cdf")
-        floor = float(np.clip(faint, peak * 1e-6, peak / 5))
+        faint = np.quantile(np.abs(values).mean(axis=1), 0.1, weights=areas, method="inverted_cdf")
+        floor = float(np.clip(faint, peak * 1e-3, peak / 5))
         decades = 10.0 ** np.arange(np.floor(np.log10(floor)) - 1, np.log10(peak) + 2)
         for steps in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
             rungs = np.outer(decades, steps).ravel()

@@ -36,6 +36,7 @@ _TISSUES = {
     "gel": "#8fd1c4",
 }
 _OTHER_TISSUES = ("#99ddff", "#ee8866", "#44bb99", "#eedd88", "#ffaabb", "#77aadd", "#bbcc33", "#dddddd")
+_FEW_CONTACTS = 12  # so few also show through the cut; more would hide the field
 _FEW_TRIANGLES = 6000  # a coarser cut is divided again, to follow the quadratic field more closely
 _OCTAHEDRON = np.array([np.diag(signs) for signs in product((-1.0, 1.0), repeat=3)])
 
@@ -85,6 +86,18 @@ class _Cutaway:
         """Return the lines along which a plane cuts some sides."""
         return contour(self.surface(sides), axis, self.framing.focus[axis])
 
+    def creases(self, sides: Ints) -> Floats:
+        """Return the edges at which two of the sides meet at a sharp angle."""
+        nodes = self.mesh.side_nodes(sides)
+        corners = self.mesh.nodes[nodes[:, :3]]
+        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        edges = nodes[:, [(0, 3, 1), (1, 4, 2), (0, 5, 2)]].reshape(-1, 3)
+        order = np.argsort(edges[:, 1])
+        pairs = np.flatnonzero(np.diff(edges[order, 1]) == 0)
+        sharp = np.abs((normals[order[pairs] // 3] * normals[order[pairs + 1] // 3]).sum(axis=1)) < 0.3
+        return np.asarray(self.mesh.nodes[edges[order[pairs[sharp]]][:, [(0, 1), (1, 2)]].reshape(-1, 2)])
+
     def contact_surfaces(self) -> Floats:
         """Return the contacts' triangles, with a bead at each point of a point or line contact."""
         ideal = [contact.points for contact in self.contacts if contact.name not in self.mesh.contacts]
@@ -97,7 +110,10 @@ class _Cutaway:
             outlines = self.trace(np.concatenate([self.interfaces, self.insulation, self.skin, self.metal]), axis)
             yield self.layer(name, outlines, _INK)
         yield self.layer("contacts", self.contact_surfaces(), METAL)
-        yield self.layer("insulation", self.surface(self.insulation), _INSULATION, opacity=0.2)
+        if len(self.contacts) <= _FEW_CONTACTS:
+            yield self.layer("contacts", self.contact_surfaces(), METAL, opacity=0.45, through=True)
+        yield self.layer("insulation", self.surface(self.insulation), _INSULATION, opacity=0.09)
+        yield self.layer("insulation", self.creases(np.concatenate([self.insulation, self.metal])), "#5b6672")
 
     def scene(self, layers: list[Layer], scale: Scale | None, key: dict[str, str]) -> Scene:
         kept = tuple(layer for layer in (*layers, *self.shared_layers()) if len(layer.cells))

@@ -50,8 +50,8 @@ def _frame(mesh: Mesh, patches: Sequence[Floats]) -> Floats:
             else:
                 reach = max(reach, 5 * thickness)
     sides = np.ptp(box, axis=0)
-    longest = max(reach, 1.3 * sides.max())
-    sides = np.maximum(sides + 0.2 * longest, longest * np.array([1, 0.45, 0.45]))
+    longest = max(reach, 1.25 * sides.max())
+    sides = np.maximum(sides + 0.15 * longest, longest * np.array([1, 0.4, 0.4]))
     # Where the tissue ends, as at the skin, the frame moves into it.
     low = np.maximum(np.minimum(box.mean(axis=0) - sides / 2, whole[1] - sides), whole[0])
     return np.array([low, np.minimum(low + sides, whole[1])]) + np.array([[-1e-4], [1e-4]]) * sides

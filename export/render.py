@@ -6,6 +6,7 @@ no OpenGL, ends its process instead of raising an error.
 
 import math
 import sys
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import numpy as np
 import pyvista as pv
 from PIL import Image, ImageDraw, ImageFont
 
+from ..core.arrays import Floats
 from .scene import Layer, Scale, Scene
 
 WIDTH, HEIGHT = 1800, 1000  # pixels, without the key beneath: a journal's full width at 250 dpi
@@ -23,16 +25,16 @@ _TEXT = 28  # pixels
 _INK = "#1b1f24"
 
 
-def _add(plotter: Any, layer: Layer, line_width: float) -> None:
+def _add(plotter: Any, layer: Layer, shift: Floats, line_width: float) -> None:
+    points = layer.points + shift
     padded = np.column_stack([np.full(len(layer.cells), layer.cells.shape[1]), layer.cells])
     is_lines = layer.cells.shape[1] == 2
-    surface = pv.PolyData(layer.points, lines=padded) if is_lines else pv.PolyData(layer.points, padded)
+    surface = pv.PolyData(points, lines=padded) if is_lines else pv.PolyData(points, padded)
     lit = layer.lit and not is_lines
     if lit:
         surface = surface.compute_normals(cell_normals=False, split_vertices=True)
-    actor = plotter.add_mesh(
-        surface, color=layer.colour, opacity=layer.opacity, lighting=lit, ambient=0.35, diffuse=0.7, render=False
-    )
+    light = {"ambient": 0.45, "diffuse": 0.65} if lit else {"lighting": False}
+    actor = plotter.add_mesh(surface, color=layer.colour, opacity=layer.opacity, render=False, **light)
     actor.prop.interpolation = "phong" if lit else "flat"
     actor.prop.line_width = line_width * (1 if layer.opacity == 1 else 0.6)
     actor.mapper.SetResolveCoincidentTopologyToPolygonOffset()
@@ -41,12 +43,13 @@ def _add(plotter: Any, layer: Layer, line_width: float) -> None:
 def _stage(plotter: Any, scene: Scene, line_width: float) -> float:
     """Add the layers and aim the camera. Return the metres that the picture's height spans."""
     layers = [layer for layer in scene.layers if layer.shown]
-    for layer in layers:
-        _add(plotter, layer, line_width)
     axes = scene.screen_axes()
     seen = np.vstack([layer.points for layer in layers]) @ axes.T
     centre, (across, up, deep) = (seen.min(axis=0) + seen.max(axis=0)) / 2 @ axes, np.ptp(seen, axis=0)
     span = 1.06 * max(up, across * HEIGHT / WIDTH)
+    for layer in layers:
+        # In a parallel projection, moving a layer toward the eye changes only what hides it.
+        _add(plotter, layer, axes[2] * deep * layer.through, line_width)
     plotter.set_background("white")
     plotter.camera_position = [centre + axes[2] * 3 * (span + deep), centre, axes[1]]
     plotter.camera.parallel_projection = True
@@ -126,7 +129,7 @@ def picture(plotter: Any, scene: Scene) -> Image.Image:
 def window(scene: Scene, title: str) -> None:
     """Show a scene until its window is closed."""
     plotter: Any = pv.Plotter(title=title, window_size=[1260, 700], off_screen=False)
-    _stage(plotter, scene, 1.5)
+    _stage(plotter, replace(scene, layers=tuple(layer for layer in scene.layers if not layer.through)), 1.5)
     plotter.add_axes()
     if scale := scene.scale:
         rows = zip(scale.edges, scale.edges[1:], scale.colours, strict=False)

@@ -24,6 +24,7 @@ class Layer:
     colour: str = "#808080"
     opacity: float = 1.0
     lit: bool = True  # False keeps the colour exact, so that it can be read off the scale
+    through: bool = False  # seen through whatever lies in front
     shown: bool = True  # at first, and in the still picture
 
 
@@ -61,7 +62,7 @@ class Scene:
             "scale": asdict(self.scale) if self.scale else None,
             "key": self.key,
             "layers": [
-                {key: getattr(layer, key) for key in ("name", "colour", "opacity", "lit", "shown")}
+                {key: getattr(layer, key) for key in ("name", "colour", "opacity", "lit", "through", "shown")}
                 for layer in self.layers
             ],
         }

@@ -58,7 +58,7 @@ class Raster {
   }
 
   // A translucent layer tints what is behind it and hides nothing, so it must come after the opaque ones.
-  triangles({ indices, rgb, opacity, lit }, [X, Y, Z]) {
+  triangles({ indices, rgb, opacity, lit, through }, [X, Y, Z]) {
     const { width, height, depth } = this;
     const pixels = this.image.data;
     for (let t = 0; t < indices.length; t += 3) {
@@ -80,7 +80,7 @@ class Raster {
         const end = Math.min(Math.max(long, short), width);
         for (let x = Math.max(Math.ceil(Math.min(long, short)), 0); x < end; x++) {
           const z = Z[a] + (x - X[a]) * slopeX + (y - Y[a]) * slopeY, at = y * width + x;
-          if (z <= depth[at]) continue;
+          if (z <= depth[at] && !through) continue;
           if (opacity === 1) depth[at] = z;
           pixels[4 * at] = red + kept * pixels[4 * at];
           pixels[4 * at + 1] = green + kept * pixels[4 * at + 1];
