@@ -128,9 +128,7 @@ def view(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's fol
     """Look at a run's results."""
     from . import terminal
     from .export.view import view as show
-    from .studies.run_folder import read_record
 
-    read_record(folder)
     terminal.say(show(folder))
 
 

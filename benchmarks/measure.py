@@ -47,7 +47,7 @@ def timed_command(command: Sequence[str | Path], environment: Mapping[str, str] 
 def timed_run(
     arguments: Sequence[str | Path], cache: Path | None = None, environment: Mapping[str, str] | None = None
 ) -> Cost:
-    """Time ``leadfield ARGUMENTS``. Without a `cache` it starts from an empty one; without ``--out`` it leaves nothing."""
+    """Time ``leadfield ARGUMENTS``. Without a `cache`, it starts from an empty one."""
     with tempfile.TemporaryDirectory() as scratch:
         out = ["--out", f"{scratch}/out"] if arguments[0] == "run" and "--out" not in arguments else []
         settings = {"LEADFIELD_CACHE": str(cache or f"{scratch}/cache"), **(environment or {})}

@@ -160,9 +160,12 @@ class Kinds:
             return self.named(given.get(self.key, self.default)).model_validate(given)
 
         dump = core_schema.plain_serializer_function_ser_schema(
-            lambda spec, info: spec.model_dump(mode=info.mode, exclude_none=info.exclude_none), info_arg=True
+            lambda spec, info: spec.model_dump(mode=info.mode, exclude_none=info.exclude_none, warnings=False),
+            info_arg=True,
         )
         return core_schema.no_info_plain_validator_function(choose, serialization=dump)
 
     def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
-        return {"anyOf": [handler(TypeAdapter(self.named(kind)).core_schema) for kind in self.classes]}
+        # As the items of a list, each class is defined once and referred to.
+        lists = (core_schema.list_schema(TypeAdapter(self.named(kind)).core_schema) for kind in self.classes)
+        return {"anyOf": [handler(own)["items"] for own in lists]}

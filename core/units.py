@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache, lru_cache
 from numbers import Real
 from typing import Annotated, Any
@@ -185,7 +185,7 @@ class Quantity:
         return core_schema.no_info_before_validator_function(self.read, handler(source), serialization=as_text)
 
     def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
-        return {"type": "string", "examples": [f"1 {self.usual}"], "x-unit": self.unit}
+        return {"type": "string", "examples": [f"1 {self.usual}"], "x-quantity": asdict(self)}
 
 
 # The bounds lie far outside real use. They catch a slip of unit, a sign, NaN and infinity.

@@ -11,11 +11,12 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
-from ..core.errors import CacheError, InputError, SolveError
+from ..core.errors import CacheError, InputError, LeadfieldError, SolveError
 from ..core.files import replacing, write_failure
 from ..core.progress import step
 
@@ -84,20 +85,23 @@ def fetch[T](
     """
     path, memory = _path(kind, key, suffix), _memory.get()
     if memory is not None and path in memory:
-        memory[path] = memory.pop(path)
-        return cast(T, memory[path])
+        known = memory[path] = memory.pop(path)
+        if isinstance(known, LeadfieldError):
+            raise copy(known)
+        return cast(T, known)
     result = find(kind, key, load, suffix)
     if result is None:
         limit()  # a bad setting is refused before the slow work
         with _locked(path):
             result = find(kind, key, load, suffix)
             if result is None:
-                result = make()
+                try:
+                    result = make()
+                except LeadfieldError as error:  # a model that will not mesh is not tried again for every source
+                    _remember(path, copy(error))
+                    raise
                 store(kind, key, result, save, suffix)
-    if memory is not None:
-        memory[path] = result
-        if len(memory) > _REMEMBERED:
-            del memory[next(iter(memory))]
+    _remember(path, result)
     return result
 
 
@@ -149,6 +153,13 @@ def checksum(path: Path) -> str:
         while block := file.read(1 << 20):
             crc = zlib.crc32(block, crc)
         return f"{file.tell()}-{crc:08x}"
+
+
+def _remember(path: Path, result: object) -> None:
+    if (memory := _memory.get()) is not None:
+        memory[path] = result
+        if len(memory) > _REMEMBERED:
+            del memory[next(iter(memory))]
 
 
 def _root() -> Path:

@@ -39,7 +39,7 @@ def code_digest() -> str:
 
 def content_digest(study: Study) -> str:
     """Return a key for all that a study was given, its files by their bytes."""
-    inputs = _with_files(study.model_dump(exclude={"title"}), _file_digest)
+    inputs = _with_files(study.model_dump(exclude={"title"}, warnings=False), _file_digest)
     # A tissue's shape covers the files that its own files refer to, such as the arrays of an XDMF mesh.
     tissue = getattr(study, "tissue", None)
     return digest([type(study).__qualname__, inputs, shape_digest(tissue) if tissue else None])
@@ -56,8 +56,8 @@ def shape_digest(part: Any) -> str:
 def described(name: str, study: Study) -> dict[str, Any]:
     """Describe a design for run.json: its name in files, every key with the defaults filled in, and its input files."""
     files: dict[str, str] = {}
-    _with_files(study.model_dump(), lambda path: files.setdefault(str(path), _file_digest(path)))
-    inputs = study.model_dump(mode="json", exclude_none=True, by_alias=True)
+    _with_files(study.model_dump(warnings=False), lambda path: files.setdefault(str(path), _file_digest(path)))
+    inputs = study.model_dump(mode="json", exclude_none=True, by_alias=True, warnings=False)
     return {"file_name": file_name(name), "inputs": inputs, "input_files": files}
 
 
