@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from math import prod
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from ..core.errors import InputError, suggest
 from ..geometry.electrode import Electrode, Montage
 from .element import Element
 from .filters import Section, cascade
+from .fitting import fit_file
 from .frontend import MAX_CIRCUIT_CONTACTS, Frontend
 from .interface import Interface
 from .network import Network, Solution
@@ -22,6 +24,14 @@ DIRECT = 1e-9  # Hz: stands for direct current, at which a constant-phase elemen
 NOISE_SOURCES = ("tissue", "interface", "input_resistance", "amplifier_current", "amplifier_voltage", "flicker")
 
 _STREAMS = ("contacts", "weights", "leads", "motion", "noise")
+
+
+@runtime_checkable
+class MeshedContacts(Protocol):
+    """What a finite-element lead field knows of its contacts."""
+
+    areas: Floats  # m²
+    impedance: Floats  # Ω, (contacts, contacts)
 
 
 class Circuit:
@@ -68,10 +78,14 @@ class Circuit:
     def of(cls, frontend: Frontend, electrode: Electrode, field: object = None) -> "Circuit":
         """Join an electrode. A finite-element `field` adds the tissue's impedance and the contacts' meshed areas."""
         contacts = electrode.contacts()
-        areas = getattr(field, "areas", None)
-        areas = np.array([contact.area for contact in contacts]) if areas is None else areas
-        names = [contact.name for contact in contacts]
-        return cls(frontend, names, electrode.channels(), areas, getattr(field, "impedance", None))
+        areas = np.array([contact.area for contact in contacts])
+        impedance = None
+        # A point or a line has no finite impedance of its own, whatever a mesh gives for it.
+        if isinstance(field, MeshedContacts) and areas.all():
+            areas, impedance = field.areas, field.impedance
+            if np.isfinite(layer := electrode.surface_resistance()):
+                impedance = impedance - np.diag(layer / areas)  # the circuit has its own interface
+        return cls(frontend, [contact.name for contact in contacts], electrode.channels(), areas, impedance)
 
     @classmethod
     def listed(cls, frontend: Frontend, names: Sequence[str] = ()) -> "Circuit":
@@ -182,7 +196,7 @@ class Circuit:
         strays = mains.lead_capacitance * np.exp(
             mains.lead_spread * self.random("leads").standard_normal(len(self.contacts))
         )
-        differential = ports[:, :-1] @ self._across
+        differential = ports[:, :-1] @ self.across
         return {
             "common_mode": -current * ports @ drop,
             "leads": s * mains.voltage * injected @ strays,
@@ -190,8 +204,23 @@ class Circuit:
             "magnetic": s * mains.magnetic_field * mains.loop_area * differential,
         }
 
+    @property
+    def common(self) -> Floats:
+        """The contacts' voltages for one volt of common mode. A contact that is the ground has none."""
+        return (np.arange(len(self.contacts)) != self.network.ground).astype(float)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Doubts about the spectra that interfaces were fitted to."""
+        frontend = self.frontend
+        listed = frontend.contacts if isinstance(frontend.contacts, tuple) else ()
+        files = [
+            each.spectrum for each in (frontend.interface, frontend.ground, *listed) if isinstance(each, Interface)
+        ]
+        return [f"{file.name}: {doubt}" for file in dict.fromkeys(files) if file for doubt in fit_file(file).warnings]
+
     @cached_property
-    def _across(self) -> Floats:
+    def across(self) -> Floats:
         """The smallest voltages on the contacts that put one volt on every channel."""
         return np.asarray(np.linalg.lstsq(self.montage.weights, np.ones(len(self.channels)))[0], dtype=float)
 

@@ -1,16 +1,16 @@
 """The interface between metal and tissue: a constant-phase element with series and charge-transfer resistance."""
 
 from dataclasses import replace
-from functools import cached_property
 from math import exp, inf, pi
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from ..core.errors import InputError, blame
+from ..core.errors import InputError
 from ..core.spec import InputFile, Spec
 from ..core.units import Area, Quantity, Resistance, Voltage
 from .element import REFERENCE_FREQUENCY, Element
+from .fitting import fit_file
 
 PositiveResistance = Annotated[float, Quantity("ohm", "kohm", 1e-3, 1e16)]
 Amplitude = Annotated[float, Quantity("V", "mV", 0, 1e3)]
@@ -80,15 +80,6 @@ class Interface(Spec):
         cleared = dict.fromkeys(("material", "spectrum", "measured_area")) if self.material or self.spectrum else {}
         return Interface.model_construct(**(dict(shared) | cleared | own)) if own else shared
 
-    @cached_property
-    def _measured(self) -> Element:
-        from .fitting import fit_interface
-        from .spectrum import read_spectrum
-
-        assert self.spectrum
-        with blame("spectrum", file=self.spectrum):
-            return fit_interface(read_spectrum(self.spectrum)).element
-
     def element(self, area: float = 0.0, deviates: tuple[float, float] = (0.0, 0.0)) -> Element:
         """Return one contact's values. `area` is in m²; `deviates` place it in the two spreads, in deviations."""
         area = self.area or area
@@ -102,7 +93,7 @@ class Interface(Spec):
             element = Element(surface.resistance, magnitude, surface.exponent, surface.charge_transfer)
             element = element.scaled(_CM2 / area)
         elif self.spectrum:
-            element = self._measured
+            element = fit_file(self.spectrum).element
         elif self.magnitude_at_1khz and self.exponent is None:
             raise InputError(
                 "magnitude_at_1khz needs this.", "Add it: 0.8 is usual, and 1 is a capacitor.", key="exponent"

@@ -48,7 +48,7 @@ def records(lines: Iterable[Line]) -> Iterator[Line]:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//"))
+    return line.lstrip(" ").startswith(("#", "%", "//"))
 
 
 def cells_of(line: str, separator: str) -> list[str]:
@@ -125,7 +125,7 @@ def _with_separator(texts: Sequence[str], body: Sequence[str], separator: str, f
     numeric = [index for index, count in counts.items() if count * 2 >= filled[index]]
 
     def cells(index: int) -> list[str]:
-        return cells_of(re.sub(r"^\s*(?:#|%|//)+ *", "", texts[index]), separator)
+        return cells_of(re.sub(r"^ *(?:#|%|//)+ *", "", texts[index]), separator)
 
     def numbers(row: Sequence[str]) -> int:
         return sum(index < len(row) and is_number(row[index]) for index in numeric)

@@ -93,12 +93,12 @@ def write_bdf(
     rate: float,
     names: Sequence[str],
     contacts: Sequence[Contact] = (),
-    unit: str = "V",
+    units: Sequence[str] = (),
 ) -> None:
     """Write an array of shape (channels, samples), or consecutive blocks of it, holding one block at a time.
 
-    Each channel's 24 bits span its own peak. The format has no place for positions, so those of `contacts` go to
-    ``STEM_electrodes.tsv``, in metres, as BIDS lays them out and MNE reads them.
+    Values are in volts, unless `units` says otherwise. Each channel's 24 bits span its own peak. The format has no
+    place for positions, so those of `contacts` go to ``STEM_electrodes.tsv``, in metres, as BIDS lays them out.
     """
     count, samples = len(names), 0
     peaks = np.zeros(count)
@@ -110,7 +110,7 @@ def write_bdf(
             spool.write(np.ascontiguousarray(block.T, dtype=np.float32).data)
         if not samples:
             raise SolveError(f"{path}: there are no samples to write.\nLengthen the signal.")
-        ranges = [_range(peak, unit) for peak in peaks]
+        ranges = [_range(peak, unit) for peak, unit in zip(peaks, units or ["V"] * count, strict=True)]
         scales = np.array([_FULL_SCALE / reach for _, _, reach in ranges])
         length = _record_length(rate, samples, count)
         file.write(_header(bdf_labels(names), ranges, length, -(-samples // length), rate))
