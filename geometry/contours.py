@@ -141,7 +141,7 @@ def _from_table(table: Table, unit: float | None, pixel: float | None) -> list[C
 def _loops(points: Floats, lines: Floats) -> list[Floats]:
     """Part points of one name where a loop closes, or where they leap across a break in the lines."""
     steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    leaps = (np.diff(lines) > 1) & (steps > 3 * np.median(steps)) if len(steps) else []
+    leaps = (np.diff(lines) > 1) & (steps > 3 * (np.median(steps) if len(steps) else 0))
     starts, listed = [0], points.tolist()
     for row in range(3, len(points) - 2):
         if row - starts[-1] >= 3 and (leaps[row - 1] or listed[row - 1] == listed[starts[-1]] != listed[row]):

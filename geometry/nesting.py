@@ -54,7 +54,8 @@ def _forest(shapes: Sequence[Any], holes: Sequence[bool]) -> list[_Node]:
     """Put each shape within the smallest that holds it. Siblings keep their order."""
     import shapely
 
-    nodes, roots = [_Node(*pair) for pair in zip(shapes, holes, strict=True)], []
+    nodes = [_Node(*pair) for pair in zip(shapes, holes, strict=True)]
+    roots: list[_Node] = []
     tree, areas = shapely.STRtree(shapes), shapely.area(shapes)
     for k, node in enumerate(nodes):
         around = [other for other in tree.query(node.shape.point_on_surface(), "within") if areas[other] > areas[k]]

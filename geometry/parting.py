@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Flags, Floats
 from .outline import Outline
-from .smoothing import diameter_of, largest_part, width_of
+from .smoothing import coarsened, diameter_of, largest_part, width_of
 
 NECK = 0.7  # a waist narrower than this share of both lobes' widths joins two fascicles
 
@@ -16,14 +16,15 @@ def cut_at_necks(shape: Any, smallest: float) -> list[Any]:
     """Return the lobes of a polygon that are at least `smallest` wide; between them they fill it."""
     import shapely
 
-    plain = shape.simplify(diameter_of(shape) / 400)
+    plain = coarsened(shape).simplify(diameter_of(shape) / 200)
     widest = width_of(plain)
     if plain.area > 0.985 * plain.convex_hull.area or widest <= smallest:
         return [shape]
     smallest = max(smallest, 0.15 * widest)  # anything less is a bump on a ragged edge
     for depth in np.geomspace(smallest / 4, NECK * widest / 2, 24):
         least = max(smallest, 2 * depth / NECK) - 2 * depth
-        cores = [core for core in shapely.get_parts(plain.buffer(-depth)) if core.area and width_of(core) >= least]
+        parts = shapely.get_parts(plain.buffer(-depth, quad_segs=4))
+        cores = [core for core in parts if len(parts) > 1 and core.area and width_of(core) >= least]
         if len(cores) > 1:
             return [lobe for share in _nearest_to(cores, shape) for lobe in cut_at_necks(share, smallest)]
     return [shape]

@@ -79,7 +79,7 @@ class SectionFiles(Spec):
 
     def section(self) -> Section:
         """Read the files, or recall them if they have not changed: a sweep asks once for each of its points."""
-        paths = self.fascicles, self.nerve, self.perineurium, self.scale_bar and self.scale_bar.image
+        paths = self.fascicles, self.nerve, self.perineurium, self.scale_bar.image if self.scale_bar else None
         return _section(
             self, tuple((found.st_mtime_ns, found.st_size) for found in map(Path.stat, filter(None, paths)))
         )

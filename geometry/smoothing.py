@@ -57,6 +57,17 @@ def _evenly(loop: Complexes, count: int) -> Complexes:
     return np.asarray(np.interp(np.arange(count) * arc[-1] / count, arc, closed))
 
 
+def coarsened(shape: Any) -> Any:
+    """Average a polygon's edge over short stretches: buffering a long staircase of pixels is slow."""
+    import shapely
+
+    ring = shapely.get_coordinates(shape.exterior)[:-1]
+    if len(ring) <= _SAMPLES:
+        return shape
+    loop = _evenly(ring[:, 0] + 1j * ring[:, 1], 32 * _SAMPLES).reshape(_SAMPLES, 32).mean(axis=1)
+    return shapely.make_valid(shapely.Polygon(np.column_stack([loop.real, loop.imag])), method="structure")
+
+
 def _low_pass(loop: Complexes) -> Complexes:
     order = np.fft.fftfreq(4 * _SAMPLES, 1 / (4 * _SAMPLES))
     return np.fft.ifft(np.fft.fft(_evenly(loop, 4 * _SAMPLES)) / (1 + (order / HARMONICS) ** 6))
@@ -84,9 +95,10 @@ def smoothed(shape: Any) -> Outline:
     """Return the outline of a polygon without its wiggles, keeping its area and its centroid."""
     import shapely
 
-    width = width_of(shape)
+    plain = coarsened(shape)
+    width = width_of(plain)
     radius = RAGGEDNESS * width
-    plain = shape.simplify(radius / 50).buffer(radius).buffer(-2 * radius).buffer(radius)
+    plain = plain.buffer(radius, quad_segs=4).buffer(-2 * radius, quad_segs=4).buffer(radius, quad_segs=4)
     ring = shapely.get_coordinates(shapely.orient_polygons(largest_part(plain)))[:-1]
     if len(ring) >= 3:
         # Starting at the top makes the points independent of where the tracing began.

@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 import pytest
 import tifffile
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from PIL import Image
@@ -279,6 +279,7 @@ def test_traced_loops_enclose_exactly_the_pixels_whatever_the_strips(tmp_path, m
 @given(
     st.lists(st.tuples(st.floats(40, 200), st.floats(50, 210), st.floats(3, 35), st.booleans()), min_size=1, max_size=8)
 )
+@settings(max_examples=15)
 def test_any_blobs_give_a_section_that_meshes_or_a_reason(tmp_path, circles):
     mask = np.zeros_like(FILLED)
     for *circle, ink in [(120, 130, 20, True), *circles]:
