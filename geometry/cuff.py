@@ -9,12 +9,14 @@ from pydantic import Field, model_validator
 
 from ..core.arrays import Flags, Floats, Ints
 from ..core.errors import InputError, blame
-from ..core.spec import InputFile
+from ..core.spec import InputFile, Spec
 from ..core.units import Angle, Distance, Length, show
 from .accuracy import Resolution
 from .axial_mesh import far_distance
+from .conductivity import Conductivity
 from .cuff_checks import check_fit, check_patches
 from .electrode import MAX_CONTACTS, Contact, Montage
+from .materials import Material, named
 from .mesh import Mesh
 from .surface_electrode import SurfaceElectrode
 from .tissue import Tissue
@@ -22,6 +24,15 @@ from .wall_layout import WallLayout, WallMontage, axial, wall_channels
 from .wall_patch import WallPatch
 
 Placement = tuple[tuple[WallPatch, ...], list[tuple[int, Ints]]]
+
+
+class Ingrowth(Spec):
+    """Tissue that has grown into the cuff from its +x end, and so unbalances it."""
+
+    length: Length
+    """How far in it fills the gap around the nerve. Among the contacts its front follows the cells."""
+    material: Material = named("encapsulation")
+    """What it is made of."""
 
 
 class Cuff(WallLayout, SurfaceElectrode):
@@ -46,6 +57,8 @@ class Cuff(WallLayout, SurfaceElectrode):
     """The width of the gap where the cuff closes. Contacts of a full wall make way for it."""
     slit_angle: Angle = np.pi
     """Where the slit lies, from +y toward +z."""
+    ingrowth: Ingrowth | None = None
+    """Tissue in one end of the cuff."""
 
     @model_validator(mode="after")
     def _buildable(self) -> Self:
@@ -61,6 +74,8 @@ class Cuff(WallLayout, SurfaceElectrode):
                 "Give zero, or from a thousandth to half of the bore.",
                 key="slit",
             )
+        if self.ingrowth and self.ingrowth.length > self.length:
+            raise InputError("this is longer than the cuff.", "Shorten it.", key="ingrowth.length")
         check_patches(self)
         self.channels()
         return self
@@ -80,7 +95,11 @@ class Cuff(WallLayout, SurfaceElectrode):
     def shape(self) -> object:
         patches = [vars(patch) for patch in self.patches]
         slit = (self.slit, self.slit_angle) if self.slit else None
-        return self.kind, self.diameter, self.length, self.thickness, slit, patches, self.contact_model == "averaging"
+        sizes = self.diameter, self.length, self.thickness, self.ingrowth and self.ingrowth.length
+        return self.kind, sizes, slit, patches, self.contact_model == "averaging"
+
+    def conductivities(self) -> dict[str, Conductivity]:
+        return {"ingrowth": self.ingrowth.material} if self.ingrowth else {}
 
     def check(self, tissue: Tissue) -> None:
         check_fit(self, axial(tissue))

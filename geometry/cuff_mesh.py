@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.arrays import Floats
-from .accuracy import Resolution
+from .accuracy import RESOLUTIONS, Resolution
 from .axial_mesh import LAYER_GROWTH, add_nerve, facet_limit, surround
 from .cuff_checks import fills_bore
 from .mesh import Mesh
@@ -20,13 +20,19 @@ if TYPE_CHECKING:
 # Cell sizes at normal accuracy.
 BORE_SIZE = 0.3  # of the bore's radius
 OUTER_SIZE = 0.36  # of the distance from the axis, outside the cuff
-EDGE_GROWTH = 0.25
+EDGE_GROWTH = 0.33
 
 
 def _edge_size(cuff: "Cuff", patch: WallPatch) -> float:
     """Current crowds at the edge of metal, and not where it is drawn evenly."""
     share = 1 / 4 if cuff.contact_model == "averaging" else 1 / 6
-    return min(min(patch.length, patch.width) * share * (1 if patch.shape == "disc" else 1.1), 0.12 * cuff.radius)
+    return min(min(patch.length, patch.width) * share * (1 if patch.shape == "disc" else 1.3), 0.13 * cuff.radius)
+
+
+def _suited(cuff: "Cuff", tissue: AxialTissue, resolution: Resolution) -> Resolution:
+    """Where few contacts and fascicles leave room for larger cells, cubic elements on them cost less for their error."""
+    roomy = len(cuff.patches) <= 12 and len(tissue.cross_section().fascicles) <= 2
+    return Resolution(1.35, 3) if roomy and resolution == RESOLUTIONS["normal"] else resolution
 
 
 def _core_half_length(cuff: "Cuff") -> float:
@@ -39,13 +45,15 @@ def estimate_cells(cuff: "Cuff", tissue: AxialTissue, resolution: Resolution) ->
     length, fascicles = 2 * _core_half_length(cuff), tissue.cross_section().fascicles
     edges = sum(2 * (patch.length + patch.width) / _edge_size(cuff, patch) for patch in cuff.patches)
     core = 1500 * length / cuff.radius + 45 * edges + 350 * sum(length / outline.diameter for outline in fascicles)
-    return (core + 70_000 + 6000 * len(fascicles)) / resolution.size**3
+    return (core + 35_000 + 6000 * len(fascicles)) / resolution.size**3
 
 
 def mesh_cuff(cuff: "Cuff", tissue: AxialTissue, resolution: Resolution) -> Mesh:
     """Mesh a cuff with its nerve, its scar and the bath."""
     half, end, scar = _core_half_length(cuff), cuff.length / 2, tissue.encapsulation_thickness()
+    resolution = _suited(cuff, tissue, resolution)
     outer, scale = cuff.radius + cuff.thickness, resolution.size
+    ingrowth = end - cuff.ingrowth.length if cuff.ingrowth else end
     with open_scene(resolution) as scene:
         core = _core(scene, cuff, tissue, half)
 
@@ -54,12 +62,25 @@ def mesh_cuff(cuff: "Cuff", tissue: AxialTissue, resolution: Resolution) -> Mesh
         from_end = 0.5 * min(cuff.thickness, BORE_SIZE * outer) + 1.2 * LAYER_GROWTH * np.abs(x - end)
         return np.asarray(scale * np.where(x < end, np.minimum(from_core, from_end), from_end))
 
-    mesh = surround(core, cuff.reach, outer + scar, scale * LAYER_GROWTH, sorted({half, end, end + scar}), thickness)
+    mesh = surround(
+        core, cuff.reach, outer + scar, scale * LAYER_GROWTH, _stops(half, end, end + scar, abs(ingrowth)), thickness
+    )
     x = np.abs(mesh.nodes[mesh.cells[:, :4], 0].mean(axis=1))
     mesh = mesh.renamed(mesh.within("cuff") & (x > end), "gap")
+    if cuff.ingrowth:
+        centre = mesh.nodes[mesh.cells[:, :4], 0].mean(axis=1)
+        mesh = mesh.renamed(mesh.within("gap") & (ingrowth < centre) & (centre < end), "ingrowth")
     if scar:
         mesh = mesh.renamed(mesh.within("gap", "shell") & (x < end + scar), "encapsulation")
     return mesh.renamed(mesh.within("gap", "shell"), "bath")
+
+
+def _stops(half: float, *planes: float) -> list[float]:
+    """Return the core's end and the distinct planes beyond it."""
+    stops = [half]
+    for plane in sorted(planes):
+        stops += [plane] if plane > stops[-1] * (1 + 1e-6) else []
+    return stops
 
 
 def _core(scene: Scene, cuff: "Cuff", tissue: AxialTissue, half: float) -> Mesh:

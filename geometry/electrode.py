@@ -78,6 +78,10 @@ class Electrode(Spec):
     def mesh(self, tissue: Tissue, resolution: Resolution) -> Mesh:
         """Mesh the electrode in its tissue."""
 
+    def contacts_in(self, tissue: Tissue) -> tuple[Contact, ...]:
+        """Return the contacts where they lie in `tissue`, for electrodes that follow its surface."""
+        return self.contacts()
+
     def cell_estimate(self, tissue: Tissue, resolution: Resolution) -> float:
         """Estimate the number of cells before meshing, so that a model too large for memory is refused at once."""
         return 0.0

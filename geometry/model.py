@@ -6,7 +6,7 @@ from ..core.arrays import Floats, show_point
 from ..core.errors import OutsideTissue
 from .accuracy import RESOLUTIONS, Resolution
 from .conductivity import Conductivity
-from .electrode import Electrode
+from .electrode import Contact, Electrode
 from .tissue import Tissue
 
 
@@ -21,6 +21,10 @@ class Model:
     @property
     def resolution(self) -> Resolution:
         return RESOLUTIONS[self.accuracy]
+
+    def contacts(self) -> tuple[Contact, ...]:
+        """Return the contacts where they lie in the tissue."""
+        return self.electrode.contacts_in(self.tissue)
 
     def conductivities(self) -> dict[str, Conductivity]:
         """Return the conductivity of every conducting region."""

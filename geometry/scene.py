@@ -30,6 +30,7 @@ _OPTIONS = {
     "Mesh.MeshSizeExtendFromBoundary": 0,
     "Mesh.LcIntegrationPrecision": 1e-4,  # the default spends most of the time on the curves
     "Mesh.MinimumCircleNodes": 6,
+    "Mesh.OptimizeThreshold": 0.15,  # cells in thin gaps cannot reach the default, and trying is slow
     "Mesh.Algorithm": 6,
     "Mesh.Algorithm3D": 10,
 }

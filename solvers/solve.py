@@ -21,7 +21,7 @@ from .mesh_field import MeshField
 from .sampling import Sampler
 
 # Part of every key in the cache. Raise it with any change to how a model is meshed or solved.
-METHOD = 3
+METHOD = 4
 
 
 def mesh_key(model: Model) -> str:
@@ -45,7 +45,7 @@ def mesh_of(model: Model) -> Mesh:
         check_size(model)
         with step("Meshing"):
             mesh = model.electrode.mesh(model.tissue, model.resolution)
-            check_mesh(mesh, model.electrode.contacts())
+            check_mesh(mesh, model.contacts())
         return mesh
 
     return fetch("mesh", mesh_key(model), make, save_mesh, load_mesh)
@@ -87,7 +87,7 @@ def dipole_field(model: Model, position: ArrayLike, moment: ArrayLike) -> MeshFi
 
 
 def _problem(mesh: Mesh, model: Model) -> tuple[Problem, Sampler]:
-    contacts, sheaths = model.electrode.contacts(), model.tissue.sheaths()
+    contacts, sheaths = model.contacts(), model.tissue.sheaths()
     check_unknowns(len(mesh.conducting) * UNKNOWNS_PER_CELL[mesh.degree], mesh.degree, len(contacts))
     conductivities = _conductivities(mesh, model)
     injections = np.empty((0, 3)) if mesh.contacts else np.vstack([contact.points for contact in contacts])
