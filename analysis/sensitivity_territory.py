@@ -22,7 +22,7 @@ from ..geometry.outline import Outline
 from ..geometry.wall_layout import axial
 
 MAX_STATIONS = 600  # samples along one fibre
-EDGE = 0.1  # of a fascicle's inner radius: how far within it the outermost fibres lie
+EDGE = 0.2  # of a fascicle's inner radius: how far within it the outermost fibres lie
 _RINGS, _SPOKES = 14, 16  # of fibres around a contact in muscle
 
 

@@ -18,6 +18,7 @@ from .sensitivity_survey import Curve, Survey
 MAX_PANELS = 12  # in one chart
 _CURVE_RANGE, _MAP_RANGE = 120, 60  # dB under the highest level
 _PIXELS = 161
+_MARKERS = 26  # on a long curve, at least
 
 Surveys = Mapping[str, Survey]
 
@@ -51,14 +52,14 @@ def is_external(survey: Survey, path: SourcePath) -> bool:
 def _abscissa(path: SourcePath) -> tuple[str, Floats]:
     moving, points = np.flatnonzero(np.ptp(path.positions, axis=0) > 1e-12), path.positions * 1e3
     if path.take == "sphere" or path.spacing == "log":
-        return "Distance from the origin (mm)", np.linalg.norm(points, axis=1)
+        return "Distance (mm)", np.linalg.norm(points, axis=1)
     if len(moving) == 1:
         return f"{'xyz'[moving[0]]} (mm)", points[:, moving[0]]
     return "Distance along the path (mm)", np.linalg.norm(points - points[0], axis=1)
 
 
 def _path_title(name: str, path: SourcePath) -> str:
-    return name + {"point": "", "fibre": ": peak along each fibre", "sphere": ": over all directions"}[path.take]
+    return name + {"point": "", "fibre": " (fibre's peak)", "sphere": " (any direction)"}[path.take]
 
 
 def _path_panel(name: str, surveys: Surveys) -> Panel:
@@ -67,10 +68,17 @@ def _path_panel(name: str, surveys: Surveys) -> Panel:
     for label, survey, channel in judged(having):
         curve, row = survey.curves[name], survey.channels.index(channel)
         x_label, x = _abscissa(curve.path)
+        sparse = len(x) < 12 and len(curve.signals) == 1
         for method, signals in curve.signals.items():
             over_line = method == "fem" and len(curve.signals) > 1
-            shown = "" if over_line else label
-            series.append(Series(x, level(curve.source, signals[row]), shown, "points" if over_line else "line", label))
+            levels = level(curve.source, signals[row])
+            if over_line:
+                # Markers at every point of a dense path would hide the line; the strip beneath has them all.
+                stride = max(1, len(x) // _MARKERS)
+                some = slice(len(series) // 2 % stride, None, stride)
+                series.append(Series(x[some], levels[some], "", "points", label))
+            else:
+                series.append(Series(x, levels, label, "line-points" if sparse else "line"))
         if (error := curve.error(row)) is not None:
             errors.append(Series(x, 100 * error, "", "line", label))
     levels = np.concatenate([np.asarray(each.y) for each in series])
@@ -109,7 +117,11 @@ def path_charts(surveys: Surveys, external: bool) -> list[Chart]:
 
 def _limits(levels: list[Floats]) -> tuple[float, float] | None:
     known = np.concatenate([each[np.isfinite(each)] for each in levels])
-    return (max(float(known.min()), float(known.max()) - _MAP_RANGE), float(known.max())) if len(known) else None
+    if not len(known):
+        return None
+    # A few pixels lie on a null or beside a contact, and would take up most of the scale.
+    low, high = np.percentile(known, [0.5, 99.95] if len(known) > 2000 else [0, 100]).tolist()
+    return max(low, high - _MAP_RANGE), high
 
 
 def _outlines(survey: Survey, channel: str) -> list[Shape]:

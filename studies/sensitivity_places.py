@@ -15,11 +15,20 @@ from ..core.units import Point
 from ..geometry.cuff import Cuff
 from ..geometry.ideal import IdealCuff
 from ..geometry.model import Model
+from ..geometry.tissue import AxialTissue
 from ..sources.multipoles import AnyPointSource, PointSource
 
 MAX_PATH_POINTS = 100_000
 MAX_MAP_POINTS = 1000  # along its longer side
 SAMPLES_PER_POINT = {"point": 1, "fibre": 100, "sphere": 110}  # roughly, for the limit on a study's size
+
+
+def _nerve_reach(model: Model) -> float:
+    """Return how far the nerve reaches from the x axis; zero without one."""
+    if not isinstance(model.tissue, AxialTissue):
+        return 0.0
+    section = model.tissue.cross_section()
+    return max((outline.reach for outline in (section.nerve, *section.fascicles) if outline), default=0.0)
 
 
 class Place(Spec):
@@ -31,7 +40,7 @@ class Place(Spec):
     """Of the last point, or of the opposite corner."""
     take: Literal["point", "fibre", "sphere"] = "point"
     """The signed value at each point; or the largest magnitude along the fibre through it, or over all directions
-    at its distance from the origin."""
+    at its distance from the origin, leaving out a nerve."""
 
     def signals(self, probe: Probe, source: PointSource, points: Floats, x: Floats) -> Floats:
         """Return shape (channels, points); NaN where the probe does not apply. Fibres are sampled at `x`."""
@@ -43,7 +52,9 @@ class Place(Spec):
 
         directions = lebedev_rule(17)[0].T
         spheres = (np.linalg.norm(points, axis=1)[:, None, None] * directions).reshape(-1, 3)
-        sizes = np.abs(probe.at(source, spheres)).reshape(-1, len(points), len(directions))
+        sizes = np.abs(probe.at(source, spheres))
+        sizes[:, np.hypot(*spheres[:, 1:].T) < _nerve_reach(probe.model)] = np.nan
+        sizes = sizes.reshape(-1, len(points), len(directions))
         return np.asarray(np.fmax.reduce(sizes, axis=2))
 
 
@@ -156,21 +167,22 @@ def default_paths(model: Model, territory: Territory) -> dict[str, SourcePath]:
         }
     far_side = toward * (territory.lines @ toward).min()
     paths = {
-        "radial": SourcePath(start=_point(x, far_side), stop=_point(x, near), points=25, take="fibre"),
+        "radial": SourcePath(start=_point(x, far_side), stop=_point(x, near), points=27, take="fibre"),
         "axis": SourcePath(start=(ends[0], 0, 0), stop=(ends[1], 0, 0), points=100),
         "offset": SourcePath(start=_point(ends[0], near), stop=_point(ends[1], near), points=100),
     }
     wall = cuff.radius + (cuff.thickness if isinstance(cuff, Cuff) else 0)
     past_ends = 1.25 * float(np.hypot(np.abs(territory.x).max(), wall))
     far = max(60 * cuff.radius, 4 * past_ends)
-    for name, axis, first in (
-        ("x", (1, 0, 0), past_ends),
-        ("above", (0, 1, 0), 2 * wall),
-        ("below", (0, -1, 0), 2 * wall),
-        ("z", (0, 0, 1), 2 * wall),
-        ("worst", (0, 1, 0), past_ends),
+    # The nerve itself is no outside source, so the path along x runs beside it.
+    beside = 2 * wall if _nerve_reach(model) else 0.0
+    for name, start, stop in (
+        ("x", (past_ends, beside, 0), (far, beside, 0)),
+        ("above", (0, 2 * wall, 0), (0, far, 0)),
+        ("below", (0, -2 * wall, 0), (0, -far, 0)),
+        ("z", (0, 0, 2 * wall), (0, 0, far)),
+        ("worst", (0, past_ends, 0), (0, far, 0)),
     ):
-        start, stop = np.outer((first, far), axis).tolist()
         take = "sphere" if name == "worst" else "point"
         paths[name] = _OutsidePath(start=start, stop=stop, points=16, spacing="log", take=take)
     return paths
@@ -178,13 +190,7 @@ def default_paths(model: Model, territory: Territory) -> dict[str, SourcePath]:
 
 def default_map(model: Model, territory: Territory) -> SourceMap:
     """Return a map along the fibres, in the plane through the channel that lies nearest to upright."""
-    cuff, near = model.electrode, territory.nearest
-    upright = int(np.abs(territory.toward).argmax())
-    low, high = near.copy(), near.copy()
-    ends = _ends(model, territory)
-    if isinstance(cuff, Cuff | IdealCuff):
-        low[upright], high[upright] = -0.96 * cuff.radius, 0.96 * cuff.radius
-    else:
-        within = territory.lines[territory.target, upright]
-        low[upright], high[upright] = within.min(), within.max()
+    upright, ends = int(np.abs(territory.toward).argmax()), _ends(model, territory)
+    low, high, within = territory.nearest.copy(), territory.nearest.copy(), territory.lines[territory.target, upright]
+    low[upright], high[upright] = within.min(), within.max()
     return SourceMap(start=_point(ends[0], low), stop=_point(ends[1], high), points=100)
