@@ -11,7 +11,7 @@ from ..core.units import show
 from .palette import blend
 from .readable import number
 from .scene import Scale
-from .slicing import below
+from .slicing import areas, below
 
 _NEAR_ZERO = "#f0f0ee"
 _POSITIVE = ("#fde3d3", "#f6b394", "#e07a5f", "#bd3238", "#750a24")
@@ -33,9 +33,7 @@ class Bands:
         peak = float(np.abs(values).max(initial=0))
         if not peak > 0:
             return cls(np.array([-1.0, 1.0]), (_NEAR_ZERO,))
-        sides = triangles[:, 1:, :3] - triangles[:, :1, :3]
-        areas = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1)
-        faint = np.quantile(np.abs(values).mean(axis=1), 0.1, weights=areas, method="inverted_cdf")
+        faint = np.quantile(np.abs(values).mean(axis=1), 0.1, weights=areas(triangles), method="inverted_cdf")
         floor = float(np.clip(faint, peak * 1e-3, peak / 5))
         decades = 10.0 ** np.arange(np.floor(np.log10(floor)) - 1, np.log10(peak) + 2)
         for steps in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):

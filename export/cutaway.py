@@ -1,23 +1,23 @@
 """The scene of an electrode in its tissue: cut open through one contact, with a field or the cells on the cut."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import cycle, product
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from ..geometry.curved_cells import shape_values
 from ..geometry.electrode import Contact
 from ..geometry.mesh import SIDES, Mesh, twins
+from ..solvers.lagrange import basis
 from ..solvers.mesh_field import MeshField
 from .bands import Bands
 from .framing import Framing
 from .names import printable
 from .page import Panel, Tiles
 from .scene import Layer, Scale, Scene
-from .slicing import contour, flattened, meeting, quartered, slice_of, welded, within
+from .slicing import areas, contour, flattened, meeting, quartered, slice_of, welded, within
 
 MAX_REGIONS_NAMED = 12
 METAL = "#e8b019"
@@ -37,7 +37,7 @@ _TISSUES = {
 }
 _OTHER_TISSUES = ("#99ddff", "#ee8866", "#44bb99", "#eedd88", "#ffaabb", "#77aadd", "#bbcc33", "#dddddd")
 _FEW_CONTACTS = 12  # so few also show through the cut; more would hide the field
-_FEW_TRIANGLES = 6000  # a coarser cut is divided again, to follow the quadratic field more closely
+_FEW_TRIANGLES = 6000  # a coarser cut is divided again, to follow the field more closely
 _OCTAHEDRON = np.array([np.diag(signs) for signs in product((-1.0, 1.0), repeat=3)])
 
 
@@ -48,6 +48,10 @@ def families(mesh: Mesh) -> dict[str, tuple[str, Ints]]:
     names = np.where(np.isin(names, list(numbered)), names, mesh.regions)
     spare, known = cycle(_OTHER_TISSUES), _TISSUES | {"insulation": _INSULATION}
     return {str(name): (known.get(name) or next(spare), np.flatnonzero(names == name)) for name in dict.fromkeys(names)}
+
+
+def _sides_of(mesh: Mesh, contacts: Iterable[str]) -> Ints:
+    return np.concatenate([np.empty(0, np.int64), *(mesh.contact_sides[name] for name in contacts)])
 
 
 class _Cutaway:
@@ -61,25 +65,24 @@ class _Cutaway:
         mine, theirs = mesh.region[sides // 4], mesh.region[sides[other] // 4]
         # A side with no twin among these cells is on the mesh's boundary, or else lies outside the frame.
         inner, conducts, faces_tissue = other >= 0, mesh.conducts[sides // 4], mesh.conducts[sides[other] // 4]
-        metal = np.concatenate([np.empty(0, np.int64), *mesh.contact_sides.values()])
-        bare = ~np.isin(sides, metal)
-        self.metal = metal
+        self.metal = _sides_of(mesh, mesh.contacts)
+        bare = ~np.isin(sides, self.metal)
         self.skin = sides[~inner & conducts & bare]
         self.interfaces = sides[inner & conducts & faces_tissue & (mine < theirs)]
         self.insulation = sides[(inner & conducts & ~faces_tissue & bare) | (~inner & ~conducts)]
-        self.planes = {"cut along x": framing.normal, "cut across x": 0}
+        self.planes = {f"cut at {framing.plane(axis)}": axis for axis in (framing.normal, 0 if framing.normal else 2)}
 
     def surface(self, sides: Ints) -> Floats:
         return flattened(self.mesh.nodes[self.mesh.side_nodes(sides)])
 
     def behind(self, pieces: Floats) -> Floats:
-        """Keep what lies behind the cut along x."""
+        """Keep what lies behind the first cut."""
         half = self.frame.copy()
         half[1, self.framing.normal] = self.framing.focus[self.framing.normal]
         return within(pieces, half)
 
     def layer(self, name: str, pieces: Floats, colour: str, **keys: Any) -> Layer:
-        keys.setdefault("shown", name != "cut across x")
+        keys["shown"] = self.planes.get(name, self.framing.normal) == self.framing.normal
         return Layer(name, *welded(within(pieces, self.frame), self.frame), colour, **keys)
 
     def trace(self, sides: Ints, axis: int) -> Floats:
@@ -99,27 +102,31 @@ class _Cutaway:
         return np.asarray(self.mesh.nodes[edges[order[pairs[sharp]]][:, [(0, 1), (1, 2)]].reshape(-1, 2)])
 
     def contact_surfaces(self) -> Floats:
-        """Return the contacts' triangles, with a bead at each point of a point or line contact."""
+        """Return the framed contacts' triangles, with a bead at each point of a point or line contact."""
         ideal = [contact.points for contact in self.contacts if contact.name not in self.mesh.contacts]
         bead = quartered(quartered(_OCTAHEDRON)) if sum(map(len, ideal)) < 200 else _OCTAHEDRON
         bead = bead / np.linalg.norm(bead, axis=2, keepdims=True) * np.ptp(self.frame, axis=0).max() / 150
-        return np.concatenate([self.surface(self.metal), *((p[:, None, None] + bead).reshape(-1, 3, 3) for p in ideal)])
+        framed = _sides_of(self.mesh, (name for name in self.mesh.contacts if name not in self.framing.cropped))
+        return np.concatenate([self.surface(framed), *((p[:, None, None] + bead).reshape(-1, 3, 3) for p in ideal)])
 
     def shared_layers(self) -> Iterator[Layer]:
         for name, axis in self.planes.items():
-            outlines = self.trace(np.concatenate([self.interfaces, self.insulation, self.skin, self.metal]), axis)
+            outlines = self.trace(np.concatenate([self.interfaces, self.insulation, self.skin]), axis)
             yield self.layer(name, outlines, _INK)
         yield self.layer("contacts", self.contact_surfaces(), METAL)
         if len(self.contacts) <= _FEW_CONTACTS:
             yield self.layer("contacts", self.contact_surfaces(), METAL, opacity=0.45, through=True)
-        yield self.layer("insulation", self.surface(self.insulation), _INSULATION, opacity=0.09)
+        yield self.layer("contacts", self.surface(_sides_of(self.mesh, self.framing.cropped)), METAL, opacity=0.55)
+        insulation = within(self.surface(self.insulation), self.frame)
+        # A cuff stands between the eye and the field, and must be faint; a fine wire must not be.
+        thin = areas(insulation).sum() < 0.3 * np.delete(np.ptp(self.frame, axis=0), self.framing.normal).prod()
+        yield self.layer("insulation", insulation, _INSULATION, opacity=0.55 if thin else 0.09, through=bool(thin))
         yield self.layer("insulation", self.creases(np.concatenate([self.insulation, self.metal])), "#5b6672")
 
     def scene(self, layers: list[Layer], scale: Scale | None, key: dict[str, str]) -> Scene:
         kept = tuple(layer for layer in (*layers, *self.shared_layers()) if len(layer.cells))
         key = {"contacts": METAL} | ({"insulation": _INSULATION} if self.mesh.insulators else {}) | key
-        toward = (0.42, 0.4, 1.0) if self.framing.normal == 2 else (0.2, 1.0, 0.55)
-        return Scene(kept, self.frame, toward, scale, tuple(key.items())[: MAX_REGIONS_NAMED + 2])
+        return Scene(kept, self.frame, self.framing.toward, scale, tuple(key.items())[: MAX_REGIONS_NAMED + 2])
 
 
 def field_scene(field: MeshField, contacts: Sequence[Contact], framing: Framing, quantity: str, unit: str) -> Scene:
@@ -133,8 +140,8 @@ def field_scene(field: MeshField, contacts: Sequence[Contact], framing: Framing,
         triangles, cells = cut.triangles[conducts], cut.cells[conducts]
         if len(cells) < _FEW_TRIANGLES:
             triangles, cells = quartered(triangles), np.repeat(cells, 4)
-        nodal = field.at_nodes((10 * cells[:, None] + np.arange(10)).ravel())[0].reshape(-1, 10, 1)
-        values = shape_values(triangles[..., 3:]) @ nodal
+        weights = basis(mesh.degree, triangles[..., 3:].reshape(-1, 4)).reshape(-1, 3, field.unknowns.shape[1])
+        values = weights @ field.coefficients[field.unknowns[cells], :1]
         coloured[name] = within(np.dstack([triangles[..., :3], values]), framing.frame)
     skin = cutaway.skin
     nodal = field.at_nodes((10 * (skin // 4)[:, None] + SIDES[skin % 4]).ravel())[0].reshape(-1, 6, 1)
@@ -172,14 +179,14 @@ def section_panel(mesh: Mesh, framing: Framing, axis: int, window: Floats) -> Pa
         Tiles(flat(cut.triangles[np.isin(mesh.region[cut.cells], regions)]), name, colour)
         for name, (colour, regions) in families(mesh).items()
     ]
-    metal = np.concatenate([np.empty(0, np.int64), *mesh.contact_sides.values()])
+    metal = _sides_of(mesh, mesh.contacts)
     tiles.append(Tiles(flat(cut.cell_edges()), "", "#555555"))
     tiles.append(Tiles(flat(contour(flattened(mesh.nodes[mesh.side_nodes(metal)]), axis, level)), "contacts", METAL))
     low, high = 1e3 * window
     return Panel(
         f"{'xyz'[across]} (mm)",
         f"{'xyz'[up]} (mm)",
-        title=f"At {'xyz'[axis]} = {round(level * 1e3, 2) + 0:g} mm".replace("-", "−"),
+        title=f"At {framing.plane(axis)}",
         tiles=[each for each in tiles if np.size(each.corners)],
         x_limits=(low[across], high[across]),
         y_limits=(low[up], high[up]),

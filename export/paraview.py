@@ -94,6 +94,7 @@ def write_model(
     folder = path.with_suffix("")
     files: dict[str, dict[str, Path]] = {"tissues": {}, "insulators": {}, "contacts": {}}
     view = {"frame": framing.frame, "focus": framing.focus[None], "normal": np.eye(3)[[framing.normal]]}
+    view["toward"] = np.array([framing.toward])
     for index, name in enumerate(mesh.regions):
         chosen = np.flatnonzero(mesh.region == index)
         if not len(chosen):

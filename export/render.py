@@ -58,15 +58,15 @@ def _stage(plotter: Any, scene: Scene, line_width: float) -> float:
     return float(span)
 
 
-def _font() -> Any:
-    """Return the charts' typeface, which has µ and Ω as VTK's own does not, without importing Matplotlib."""
-    package = find_spec("matplotlib")
+def _pen(page: Image.Image) -> ImageDraw.ImageDraw:
+    """Return a pen with the charts' typeface, found without importing Matplotlib."""
+    pen, package = ImageDraw.Draw(page), find_spec("matplotlib")
+    fonts = Path(str(package and package.origin)).parent / "mpl-data" / "fonts" / "ttf"
     try:
-        return ImageFont.truetype(
-            Path(str(package and package.origin)).parent / "mpl-data/fonts/ttf/DejaVuSans.ttf", _TEXT
-        )
+        pen.font = ImageFont.truetype(fonts / "DejaVuSans.ttf", _TEXT)
     except OSError:
-        return ImageFont.load_default(_TEXT)
+        pen.font = ImageFont.load_default(_TEXT)
+    return pen
 
 
 def _bearings(pen: ImageDraw.ImageDraw, scene: Scene, span: float) -> None:
@@ -76,12 +76,12 @@ def _bearings(pen: ImageDraw.ImageDraw, scene: Scene, span: float) -> None:
         pen.line([*origin, *(origin + 56 * direction)], _INK, 3)
         tip = origin + 56 * direction + 20 * direction / max(float(np.linalg.norm(direction)), 1e-9)
         pen.text((tip[0], tip[1]), name, _INK, anchor="mm", **halo)  # type: ignore[arg-type]
-    most = span / HEIGHT * WIDTH / 6
+    most, level = span / HEIGHT * WIDTH / 6, HEIGHT + (150 if scene.scale else -15)
     power = 10.0 ** math.floor(math.log10(most))
     length = power * max(factor for factor in (1, 2, 5) if factor * power <= most * (1 + 1e-9))
     pixels, text = length / span * HEIGHT, f"{length * 1e6:g} µm" if length < 0.999e-3 else f"{length * 1e3:g} mm"
-    pen.line([WIDTH - 40 - pixels, HEIGHT - 30, WIDTH - 40, HEIGHT - 30], _INK, 6)
-    pen.text((WIDTH - 40 - pixels / 2, HEIGHT - 42), text, _INK, anchor="md", **halo)  # type: ignore[arg-type]
+    pen.line([WIDTH - 40 - pixels, level, WIDTH - 40, level], _INK, 6)
+    pen.text((WIDTH - 40 - pixels / 2, level - 12), text, _INK, anchor="md", **halo)  # type: ignore[arg-type]
 
 
 def _colour_bar(pen: ImageDraw.ImageDraw, scale: Scale, top: float) -> float:
@@ -109,6 +109,13 @@ def _key(pen: ImageDraw.ImageDraw, scene: Scene, top: float) -> float:
     return top + 50
 
 
+def _legend(scene: Scene) -> Image.Image:
+    """Return the colour bar and the key as an image. VTK's own text has no µ or Ω, and takes $ for mathematics."""
+    page = Image.new("RGB", (WIDTH, 400), "white")
+    pen = _pen(page)
+    return page.crop((0, 0, WIDTH, int(_key(pen, scene, _colour_bar(pen, scene.scale, 10) if scene.scale else 10))))
+
+
 def picture(plotter: Any, scene: Scene) -> Image.Image:
     """Render a scene on an off-screen plotter, with its scale and key."""
     plotter.clear_actors()
@@ -117,26 +124,22 @@ def picture(plotter: Any, scene: Scene) -> Image.Image:
     rendered = Image.fromarray(plotter.screenshot(return_img=True)).reduce(_OVERSAMPLING)
     if all(low == high for low, high in rendered.getextrema()):  # type: ignore[misc]
         raise SystemExit("OpenGL drew nothing.")
-    page = Image.new("RGB", (WIDTH, HEIGHT + 400), "white")
+    key = _legend(scene)
+    page = Image.new("RGB", (WIDTH, HEIGHT + key.height), "white")
     page.paste(rendered)
-    pen = ImageDraw.Draw(page)
-    pen.font = _font()
-    _bearings(pen, scene, span)
-    bottom = _key(pen, scene, _colour_bar(pen, scene.scale, HEIGHT + 10) if scene.scale else HEIGHT + 10)
-    return page.crop((0, 0, WIDTH, int(bottom)))
+    page.paste(key, (0, HEIGHT))
+    _bearings(_pen(page), scene, span)
+    return page
 
 
 def window(scene: Scene, title: str) -> None:
     """Show a scene until its window is closed."""
-    plotter: Any = pv.Plotter(title=title, window_size=[1260, 700], off_screen=False)
-    _stage(plotter, replace(scene, layers=tuple(layer for layer in scene.layers if not layer.through)), 1.5)
+    plotter: Any = pv.Plotter(title=title, window_size=[1260, 760], off_screen=False)
+    # What shows through the cut is set forward of it, which holds from one direction only.
+    turning = [replace(layer, through=False) for layer in scene.layers]
+    _stage(plotter, replace(scene, layers=tuple(turning)), 1.5)
     plotter.add_axes()
-    if scale := scene.scale:
-        rows = zip(scale.edges, scale.edges[1:], scale.colours, strict=False)
-        bands = [(f"{low} to {high}".replace("−", "-"), colour) for low, high, colour in rows]
-        plotter.add_legend(bands[::-1], bcolor="#808080", face="rectangle", size=(0.14, 0.03 * len(bands)))
-        label = scale.label.replace("Ω", "ohm").replace("µ", "u").replace("$", "")  # VTK's text is ASCII or mathtext
-        plotter.add_text(label, font_size=10, color=_INK)
+    plotter.add_logo_widget(pv.Texture(np.asarray(_legend(scene))).to_image(), position=(0.2, 0.0), size=(0.7, 0.14))
     plotter.show()
 
 

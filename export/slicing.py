@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..geometry.mesh import EDGES, Mesh
 
-NODES = np.vstack([np.eye(4), np.eye(4)[EDGES].mean(axis=1)])  # the barycentric coordinates of a cell's nodes
+_NODES = np.vstack([np.eye(4), np.eye(4)[EDGES].mean(axis=1)])  # the barycentric coordinates of a cell's nodes
 
 # A quadratic cell as eight straight ones, and a quadratic side as four flat ones.
 _EIGHTHS = np.array(
@@ -78,6 +78,12 @@ def quartered(triangles: Floats) -> Floats:
     return flattened(np.hstack([triangles, (triangles[:, (0, 1, 0)] + triangles[:, (1, 2, 2)]) / 2]))
 
 
+def areas(triangles: Floats) -> Floats:
+    """Return each triangle's area."""
+    sides = triangles[:, 1:, :3] - triangles[:, :1, :3]
+    return np.asarray(np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1) / 2)
+
+
 def meeting(mesh: Mesh, cells: Ints, frame: Floats) -> Ints:
     """Return those of `cells` whose bounds reach into a box."""
     beyond = np.hstack([mesh.nodes < frame[0], mesh.nodes > frame[1]])
@@ -103,7 +109,7 @@ def slice_of(mesh: Mesh, axis: int, level: float, frame: Floats) -> Slice:
     plane = frame.copy()
     plane[:, axis] = level
     cells = meeting(mesh, np.arange(len(mesh.cells)), plane)
-    nodes = np.dstack([mesh.nodes[mesh.cells[cells]], np.broadcast_to(NODES, (len(cells), 10, 4))])
+    nodes = np.dstack([mesh.nodes[mesh.cells[cells]], np.broadcast_to(_NODES, (len(cells), 10, 4))])
     eighths = nodes[:, _EIGHTHS].reshape(-1, 4, 7)
     triangles, owners = [], []
     for above, cuts in _CUTS.items():

@@ -120,11 +120,10 @@ def field_part(designs: Mapping[str, ShownField | None], heading: str = "The ele
     meshed = [(design, shown) for design, shown in designs.items() if shown and shown.mesh]
     items: list[str | View] = []
     for design, shown in meshed[:MAX_VIEWS]:
-        stem, normal = shown.stem(file_name(design)), shown.framing.normal
-        cut = f"{'xyz'[normal]} = {round(shown.framing.focus[normal] * 1e3, 2) + 0:g} mm".replace("-", "−")
+        stem, cut = shown.stem(file_name(design)), shown.framing.plane(shown.framing.normal)
         what = "the regions and cells"
         if shown.scene.scale:
-            what = f"{shown.scene.scale.label[0].lower()}{shown.scene.scale.label[1:]} in logarithmic bands"
+            what = f"{shown.scene.scale.label[0].lower()}{shown.scene.scale.label[1:]} in logarithmic bands, and the outlines of the regions"
         opening = f"{design}: {what}" if len(designs) > 1 or design != "default" else what[0].upper() + what[1:]
         caption = f"{opening}, on a cut at {cut}. For ParaView: fields/{stem}.vtm."
         items.append(View(f"{'field' if shown.field else 'mesh'}-{stem}", caption, shown.scene))

@@ -17,7 +17,7 @@ from ..geometry.mesh import EDGES, Mesh
 from ..geometry.model import Model
 from ..geometry.outline import Section
 from ..geometry.tissue import AxialTissue
-from ..solvers.memory import check_size, memory_needed
+from ..solvers.memory import memory_needed
 from ..solvers.solve import mesh_of
 from .field_output import MAX_VIEWS, ShownField, field_part
 from .field_study import FieldStudy
@@ -82,15 +82,10 @@ class MeshStudy(FieldStudy):
     study: Literal["mesh"] = "mesh"
     """The kind of study."""
 
-    @property
-    def uses_finite_elements(self) -> bool:
-        return False
-
     def check(self) -> None:
         if self.estimate_error:
             raise InputError("a mesh study solves nothing, so it has no error.", "Remove this.", key="estimate_error")
         super().check()
-        check_size(self.model)
 
     def run(self, *, tables_only: bool = False) -> Outcome:
         model = self.model
@@ -184,7 +179,7 @@ def _sections(name: str, whose: str, shown: ShownField) -> Chart:
         limits = {"x_limits": panels[0].x_limits, "y_limits": panels[0].y_limits}
         panels.append(Panel("z (mm)", "y (mm)", shapes=shapes, title="Fascicles", equal=True, **limits))  # type: ignore[arg-type]
         return Chart(name, f"{caption}, and the fascicles by their numbers.", panels)
-    panels.append(section_panel(mesh, framing, framing.normal, window))
+    panels.append(section_panel(mesh, framing, framing.normal or 2, window))
     return Chart(name, f"{caption}, and on one along it.", panels)
 
 

@@ -11,22 +11,25 @@ blocks = simple.servermanager.Fetch(model)
 groups = [blocks.GetMetaData(index).Get(blocks.NAME()) for index in range(blocks.GetNumberOfBlocks())]
 first = blocks.GetBlock(0).GetBlock(0)
 low, high = (first.GetFieldData().GetArray("frame").GetTuple3(corner) for corner in (0, 1))
-focus, normal = (first.GetFieldData().GetArray(name).GetTuple3(0) for name in ("focus", "normal"))
+focus, normal, toward = (first.GetFieldData().GetArray(name).GetTuple3(0) for name in ("focus", "normal", "toward"))
 view = simple.GetActiveViewOrCreate("RenderView")
 parts = {name: simple.ExtractBlock(model, registrationName=name, Selectors=[f"/Root/{name}"]) for name in groups}
 
 cut = simple.Slice(parts["tissues"], registrationName="cut")
 cut.SliceType.Origin, cut.SliceType.Normal = focus, normal
 shown = simple.Show(cut, view)
+shown.Ambient, shown.Diffuse = 1.0, 0.0  # unlit, so that its colours are the scale's
 field = first.GetPointData().GetScalars()
 if field:
     simple.ColorBy(shown, ("POINTS", field.GetName()))
     # The field falls steeply from a contact: a scale that reached its peak would leave all else blank.
-    reach = max(map(abs, cut.PointData[field.GetName()].GetRange())) / 10 or 1
+    reach = max(map(abs, cut.PointData[field.GetName()].GetRange())) / 20 or 1
     colours = simple.GetColorTransferFunction(field.GetName())
     colours.AutomaticRescaleRangeMode = "Never"
     colours.RescaleTransferFunction(-reach, reach)
     shown.SetScalarBarVisibility(view, True)
+    bar = simple.GetScalarBar(colours, view)
+    bar.TitleColor = bar.LabelColor = (0, 0, 0)
 else:
     simple.ColorBy(shown, ("CELLS", "region"))
     shown.Representation = "Surface With Edges"
@@ -40,9 +43,8 @@ for name, colour, opacity in (("contacts", (0.91, 0.69, 0.1), 1.0), ("insulators
 simple.Render(view)  # ParaView frames the whole model at its first render, so ours comes after
 centre = [(a + b) / 2 for a, b in zip(low, high, strict=True)]
 length = max(b - a for a, b in zip(low, high, strict=True))
-toward = (0.42, 0.4, 1.0) if normal[2] else (0.2, 1.0, 0.55)
 view.CameraFocalPoint = view.CenterOfRotation = centre
-view.CameraPosition = [middle + 1.5 * length * step for middle, step in zip(centre, toward, strict=True)]
+view.CameraPosition = [middle + 1.2 * length * step for middle, step in zip(centre, toward, strict=True)]
 view.CameraViewUp = (0, 1, 0)
 simple.SetActiveSource(parts["tissues"])
 simple.Render(view)
