@@ -123,7 +123,8 @@ class Grid(SkinElectrode):
         if name == "laplacian":
             return tessellation.laplacian(tessellation.patches(self.layout, 1.0, sites), len(sites))
         offsets = sites[None] - sites[:, None]
-        ahead = dict(np.argwhere(np.hypot(offsets[..., 0] - 1, offsets[..., 1]) < 1e-6).tolist())
+        pairs = np.argwhere(np.hypot(offsets[..., 0] - 1, offsets[..., 1]) < 1e-6)
+        ahead = {int(first): int(second) for first, second in pairs}
         if name == "single-differential":
             return np.array([each[second] - each[first] for first, second in ahead.items()])
         threes = [(first, second, ahead[second]) for first, second in ahead.items() if second in ahead]

@@ -89,7 +89,7 @@ class SkinElectrode(SurfaceElectrode):
     def cell_estimate(self, tissue: Tissue, resolution: Resolution) -> float:
         assert isinstance(tissue, LayeredTissue)
         edges = sum(well.footprint().length / well.narrowest for well in self.wells(tissue))
-        return float((4e4 + 350 * edges * (2 if self.gel else 1)) / resolution.size**2.5)
+        return float((6e4 + 400 * edges * (2 if self.gel else 1)) / resolution.size**2.5)
 
     def check(self, tissue: Tissue) -> None:
         if not isinstance(tissue, LayeredTissue):

@@ -4,20 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.arrays import Floats
 from .accuracy import Resolution
 from .axial_mesh import facet_limit
 from .layered import LayeredTissue
-from .layered_mesh import SEAM, mesh_layered
+from .layered_mesh import SEAM, Build, mesh_layered
 from .limb import Limb
 from .mesh import Mesh
 from .pad import Pad
 from .scene import MM, Scene
 
 # Cell sizes at normal accuracy.
-EDGE_SIZE = 0.27  # of a contact's narrow side, along its edge
-EDGE_GROWTH = 0.7
-DEPTH_SIZE = 0.45  # of the muscle's depth, in the muscle under the contacts
-DEPTH_GROWTH = 0.28
+EDGE_SIZE = 0.22  # of a contact's narrow side, along its edge
+EDGE_GROWTH = 0.55
+DEPTH_SIZE = 0.3  # of the muscle's depth, in the muscle under the contacts
+DEPTH_GROWTH = 0.12
 
 Shapes = list[tuple[int, int]]
 
@@ -26,22 +27,40 @@ def mesh_skin(
     tissue: LayeredTissue, pads: Sequence[Pad], wells: Sequence[Pad], lift: float, resolution: Resolution
 ) -> Mesh:
     """Mesh `pads` at the height `lift` above the skin; if that is not zero, on `wells` of gel."""
-    places = np.vstack([np.asarray(well.footprint().envelope.exterior.coords) for well in wells])
-    extent = tissue.under_skin(places)
 
     def build(scene: Scene) -> None:
         for pad, well in zip(pads, wells, strict=True):
-            if lift:
-                scene.solid("gel", [tag for _, tag in _shape(scene, tissue, well, lift, solid=True)])
-            scene.contact(pad.name, [tag for _, tag in _shape(scene, tissue, pad, lift, solid=False)])
-            scene.refine_edges([pad.name], _edge_size(pad, well, resolution) * MM, EDGE_GROWTH)
+            add_pad(scene, tissue, pad, well, lift)
         # The sources lie in the muscle, and their waveforms follow the lead field's curvature there.
-        size = DEPTH_SIZE * max(tissue.cover, min(well.narrowest for well in wells), 1e-3)
+        size = DEPTH_SIZE * _smoothness(tissue, wells)
         under = tissue.under_skin(np.vstack([well.quadrature()[0] for well in wells]), tissue.cover + size / 2)
         under = under[np.unique(np.round(under / size), axis=0, return_index=True)[1]]
         scene.refine_near(under * MM, size * MM, DEPTH_GROWTH)
 
-    return mesh_layered(tissue, extent, build, resolution)
+    return mesh_layered(tissue, Build(build, corners(tissue, wells)), resolution)
+
+
+def corners(tissue: LayeredTissue, pads: Sequence[Pad]) -> Floats:
+    """Return points on the skin that bound the shapes."""
+    return tissue.under_skin(np.vstack([np.asarray(pad.footprint().envelope.exterior.coords) for pad in pads]))
+
+
+def add_pad(scene: Scene, tissue: LayeredTissue, pad: Pad, well: Pad, lift: float) -> None:
+    """Add one contact at the height `lift` above the skin; if that is not zero, on a `well` of gel."""
+    if lift:
+        scene.solid("gel", [tag for _, tag in _shape(scene, tissue, well, lift, solid=True)])
+    scene.contact(pad.name, [tag for _, tag in _shape(scene, tissue, pad, lift, solid=False)])
+    scene.refine_edges([pad.name], _edge_size(pad, well, scene.resolution) * MM, EDGE_GROWTH)
+
+
+def _smoothness(tissue: LayeredTissue, wells: Sequence[Pad]) -> float:
+    """Return the length over which a channel's lead field varies in the muscle.
+
+    Close contacts make a small difference of large fields, which needs finer cells than the fields themselves do.
+    """
+    centres = np.array([complex(well.x, well.s) for well in wells])
+    closest = np.abs(centres[:, None] - centres)[np.triu_indices(len(wells), 1)].min(initial=np.inf)
+    return float(max(np.clip(closest, tissue.cover, 2 * tissue.cover), min(well.narrowest for well in wells), 1e-3))
 
 
 def _edge_size(pad: Pad, well: Pad, resolution: Resolution) -> float:
