@@ -26,14 +26,19 @@ def add_nerve(scene: Scene, section: Section, half_length: float, bore: Outline 
     """
     named = [("epineurium", section.nerve)] if section.nerve else []
     named += [(f"fascicle{k}", outline) for k, outline in enumerate(section.fascicles)]
+
+    def usual(outline: Outline) -> float:
+        # With fewer than about seven cells around it, even a draft's outline would lose percents of its area.
+        return min(size, outline.diameter * _TURN / 2 * min(1, 1.2 / scene.resolution.size))
+
     for region, outline in named:
         scene.solid(region, [_prism(scene, outline, half_length)])
-        scene.limit(region, min(size, outline.diameter * _TURN / 2) * MM)
+        scene.limit(region, usual(outline) * MM)
     outlines = [outline for _, outline in named] + ([bore] if bore else [])
     for outline in outlines:
         others = [other for other in outlines if other is not outline]
         sizes = _facet_sizes(outline, others, scene.resolution.size)
-        _refine_along(scene, outline.points, sizes, min(size, outline.diameter * _TURN / 2), half_length)
+        _refine_along(scene, outline.points, sizes, usual(outline), half_length)
 
 
 def facet_limit(gap: Floats | float, radius: Floats | float, scale: float) -> Floats:

@@ -119,7 +119,8 @@ class Cuff(WallLayout, SurfaceElectrode):
         wall = (distance > self.radius * (1 + 1e-9)) & (distance < (self.radius + self.thickness) * (1 - 1e-9))
         turned = across * np.exp(-1j * self.slit_angle)
         slit = (np.abs(turned.imag) < self.slit / 2) & (turned.real > 0)
-        return np.asarray(wall & ~slit & (np.abs(points[:, 0]) < self.length / 2 * (1 - 1e-9)))
+        wall &= ~slit & (np.abs(points[:, 0]) < self.length / 2 * (1 - 1e-9))
+        return np.asarray(wall | (np.maximum(distance, np.abs(points[:, 0])) > self.reach))
 
     @property
     def reach(self) -> float:

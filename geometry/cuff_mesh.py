@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .cuff import Cuff
 
 # Cell sizes at normal accuracy.
-BORE_SIZE = 0.3  # of the bore's radius
+BORE_SIZE = {2: 0.3, 3: 0.225}  # of its radius, by degree: with cubic elements the wall's shape is the larger error
 OUTER_SIZE = 0.36  # of the distance from the axis, outside the cuff
 EDGE_GROWTH = 0.33
 
@@ -30,7 +30,7 @@ def _edge_size(cuff: "Cuff", patch: WallPatch) -> float:
 
 
 def _suited(cuff: "Cuff", tissue: AxialTissue, resolution: Resolution) -> Resolution:
-    """Where few contacts and fascicles leave room for larger cells, cubic elements on them cost less for their error."""
+    """Where few contacts and fascicles leave room for larger cells, cubic elements give less error for the cost."""
     roomy = len(cuff.patches) <= 12 and len(tissue.cross_section().fascicles) <= 2
     return Resolution(1.35, 3) if roomy and resolution == RESOLUTIONS["normal"] else resolution
 
@@ -58,8 +58,8 @@ def mesh_cuff(cuff: "Cuff", tissue: AxialTissue, resolution: Resolution) -> Mesh
         core = _core(scene, cuff, tissue, half)
 
     def thickness(x: Floats) -> Floats:
-        from_core = BORE_SIZE * cuff.radius + LAYER_GROWTH * (x - half)
-        from_end = 0.5 * min(cuff.thickness, BORE_SIZE * outer) + 1.2 * LAYER_GROWTH * np.abs(x - end)
+        from_core = 0.3 * cuff.radius + LAYER_GROWTH * (x - half)
+        from_end = 0.5 * min(cuff.thickness, 0.3 * outer) + 1.2 * LAYER_GROWTH * np.abs(x - end)
         return np.asarray(scale * np.where(x < end, np.minimum(from_core, from_end), from_end))
 
     mesh = surround(
@@ -94,14 +94,14 @@ def _core(scene: Scene, cuff: "Cuff", tissue: AxialTissue, half: float) -> Mesh:
 
     rim = max(1.5 * (outer + scar), half)
     axis = np.linspace([-half, 0, 0], [half, 0, 0], int(2 * half / outer) + 2)
-    scene.refine_near(axis * MM, BORE_SIZE * cuff.radius * MM, OUTER_SIZE)
+    scene.refine_near(axis * MM, 0.3 * cuff.radius * MM, OUTER_SIZE)
     scene.solid("bath", [cylinder(rim)])
     if scar:
         scene.solid("shell", [cylinder(outer + scar)])
         scene.limit("shell", min(OUTER_SIZE * (outer + scar), float(facet_limit(scar, outer, scale))) * MM)
     scene.solid("cuff", [cylinder(outer)], insulator=True)
     scene.limit("cuff", min(OUTER_SIZE * outer, float(facet_limit(cuff.thickness, outer, scale))) * MM)
-    section, size = tissue.cross_section(), BORE_SIZE * cuff.radius
+    section, size = tissue.cross_section(), BORE_SIZE[scene.resolution.degree] * cuff.radius
     if fills_bore(tissue, cuff.radius):
         scene.solid("epineurium", [cylinder(cuff.radius)])
         scene.limit("epineurium", size * MM)

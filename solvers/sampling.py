@@ -13,7 +13,7 @@ from .clearance import Clearance
 from .lagrange import basis
 from .locate import Locator
 
-SPHERE_SHARE = 0.55  # of a point's clearance; the quadrature's own error goes as its eighth power
+SPHERE_SHARE = 0.6  # of a point's clearance; the quadrature's own error goes as its eighth power
 
 
 def interpolation(degree: int, unknowns: Ints, count: int, barycentric: Floats) -> sparse.csr_array:
