@@ -32,12 +32,13 @@ def delay_and_add(samples: Floats, positions: Floats, rate: float, velocity: flo
 
 
 def velocity_spectrum(
-    lines: list[tuple[Floats, Floats]], rate: float, slowest: float, fastest: float
+    lines: list[tuple[Floats, Floats]], rate: float, slowest: float, fastest: float, apart: float = 0.0
 ) -> VelocitySpectrum:
     """Search both directions. Each line is like channels in a row along x: (channels, samples) and their x in metres.
 
     The power of the delayed sum is each channel's own power, which no delay changes, plus the channels' correlations
-    at the delays between them. Only those are summed, so that independent noise adds nothing on average.
+    at the delays between them. Only those are summed, so that independent noise adds nothing on average, and only
+    for channels more than `apart` metres from each other.
     """
     from scipy import fft
     from scipy.interpolate import CubicSpline
@@ -56,7 +57,7 @@ def velocity_spectrum(
         first, second = np.triu_indices(len(x), 1)
         gaps = np.round(x[second] - x[first], 9)
         lags = np.arange(-reach, reach + 1)
-        for gap in np.unique(gaps[gaps != 0]):
+        for gap in np.unique(gaps[np.abs(gaps) > apart]):
             pairs = list(zip(first[gaps == gap], second[gaps == gap], strict=True))
             shared = fft.irfft(sum(spectra[a].conj() * spectra[b] for a, b in pairs), size)
             total += CubicSpline(lags, shared[lags])(gap * slowness * rate)

@@ -66,12 +66,14 @@ class Bundle:
     anchors: Floats  # x
     launches: Spikes
     direction: int  # +1 or −1 for a wave from far away; 0 for one that starts at the anchor and spreads both ways
+    half_length: float = np.inf  # from the anchor to a sealed end, where the wave dies
 
     def legs(self, fibre: int, axon: Axon, window: Window) -> Iterator[tuple[Floats, Floats]]:
         """Yield the x of a fibre's nodes in the order that they fire, and their delays from the launch."""
         anchor = float(self.anchors[fibre])
         for way in (self.direction,) if self.direction else (1, -1):
-            low, high = sorted(way * (end - anchor) / axon.pitch for end in (window.first, window.last))
+            ends = np.clip(np.array([window.first, window.last]) - anchor, -self.half_length, self.half_length)
+            low, high = np.sort(way * ends / axon.pitch)
             steps = np.arange(np.ceil(low if self.direction else max(low, 0)), np.floor(high) + 1)
             if len(steps) > 1:
                 yield anchor + way * axon.pitch * steps, steps * axon.pitch / axon.velocity
@@ -95,7 +97,8 @@ class Bundle:
             f"The tissue ends {show(min(-lines.window.first, lines.window.last), 'm')} from the electrode's middle, "
             "where the contacts still hear the fibres. They are faded out there, which alters the waveform."
         )
-        return Part(name, total.T, warnings=(warning,) if lines.cut_short else (), **known)
+        cut = lines.cut_short and np.abs(self.anchors).max() + self.half_length > lines.window.stop
+        return Part(name, total.T, warnings=(warning,) if cut else (), **known)
 
     def _add(self, total: NDArray[np.float32], fibre: int, ohms: Any, window: Window, clock: Clock) -> None:
         axon = self.axon(fibre)

@@ -15,7 +15,7 @@ SMALLEST, LARGEST = mrg.THINNEST, mrg.THICKEST
 
 _DIAMETERS = np.union1d(mrg.TABLE[:, 0], [3.0, 4.0, 5.0]) * 1e-6
 _STEP = 2e-6
-# The current is kept from before a node's peak until it is a thousandth of its height, and then faded.
+# The current is kept from before a node's peak until it is a hundredth of its height, and then faded.
 _BEFORE, _WHOLE, _AFTER = 0.25e-3, 0.7e-3, 1e-3
 
 

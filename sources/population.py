@@ -121,9 +121,9 @@ class Population(Census, Activity):
         slow, fast = slowest.axon(int(slowest.velocities.argmin())), fastest.axon(int(fastest.velocities.argmax()))
         band = max(slow.bandwidth, fast.bandwidth)
         if self.firing == "spontaneous":
-            return Timing(max(stop for _, stop in self.bursts or ((0, 1.0),)), 3 * band, 2 * band)
+            return Timing(max(stop for _, stop in self.bursts or ((0, 1.0),)), 2 * band, 2 * band)
         end = max(self.times) + (abs(self.site) + slowest.course.reach) / slow.velocity + slow.duration
-        return Timing(end, SAMPLES_PER_PERIOD * band, 2 * band)
+        return Timing(end, SAMPLES_PER_PERIOD / 2 * band, 2 * band)
 
     def _bundles(self, model: Model, clock: Clock) -> Iterator[tuple[Group, Bundle, Spikes, Floats]]:
         """Yield each group with its bundle, the times at which its spikes pass x = 0, and its signed velocities."""

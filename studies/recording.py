@@ -25,7 +25,7 @@ from .field_study import FieldStudy
 from .recording_analysis import AnyAnalysis, Finding
 from .recording_animation import Animation
 from .recording_files import signal_arrays, units_and_spikes, write_signals
-from .recording_measures import channel_measures
+from .recording_measures import channel_measures, measure_names
 from .recording_page import Traces, recording_page
 from .recording_take import Setup, under
 from .study import Outcome, measures
@@ -166,6 +166,10 @@ class Recording(Claiming, FieldStudy):
             with under("animation"):
                 self.animation.check(self.setup, self.model, self.method)
 
+    def measure_names(self) -> list[str]:
+        """Return the measures that a run gives, but for those of its analyses."""
+        return measure_names(self.setup.noisy, any(each.role == "interference" for each in self._sources.values()))
+
     def run(self, *, tables_only: bool = False) -> Outcome:
         take, contact_rows, warnings = self.setup.record(self.model)
         rows, tables, findings = [*channel_measures(take, self.setup.noisy), *contact_rows], {}, {}
@@ -202,7 +206,11 @@ class Recording(Claiming, FieldStudy):
             for kind, analysis in kinds.items()
         ]
         claims = claims_part(designs)
-        fields = field_part({design: outcome.kept.shown for design, (_, outcome) in designs.items()})
+        # Designs that differ only in sources or circuit share one field, which is shown once.
+        first = {id(outcome.kept.shown.field): design for design, (_, outcome) in reversed(list(designs.items()))}
+        fields = field_part(
+            {name: outcome.kept.shown for name, (_, outcome) in designs.items() if name in first.values()}
+        )
         return Page(
             page.title,
             [*(item for each in further for item in each.answer), *claims.items[:1], *page.answer],

@@ -31,13 +31,16 @@ class Take:
     interference: Floats  # likewise the unwanted ones
     samples: Floats  # as recorded: everything, with noise
     through: Callable[[Any], Floats]  # contact voltages on `clock` -> channels at `rate`, without noise
-    retake: Callable[[Model], "Take"]  # the same activity in another model
     solve: Callable[[Model], LeadField]  # by the study's method
 
     @property
     def noise(self) -> Floats:
         """All that was recorded but came from no source."""
         return self.samples - self.signal - self.interference
+
+    def parts_by_role(self) -> list[tuple[str, Part]]:
+        """Return every part with its source's role."""
+        return [(source.role, part) for name, source in self.sources.items() for part in self.parts[name]]
 
     def named_parts(self, role: str = "signal") -> dict[str, Part]:
         """Return the parts of the sources with one role, named ``source`` or ``source.part``."""
@@ -83,6 +86,11 @@ ANALYSES = Kinds(
         "velocity": "recording_velocity:VelocityAnalysis",
         "separation": "recording_separation:SeparationAnalysis",
         "weights": "recording_weights:WeightsAnalysis",
+        "emg": "emg_signal:EmgAnalysis",
+        "muap": "emg_units:MuapAnalysis",
+        "pickup": "emg_pickup:PickupAnalysis",
+        "aliasing": "emg_aliasing:AliasingAnalysis",
+        "trigger": "recording_trigger:TriggerAnalysis",
     },
 )
 

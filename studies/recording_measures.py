@@ -12,6 +12,16 @@ from .recording_analysis import Take
 Row = tuple[str, str, float, str]
 
 
+def measure_names(noisy: bool, interfered: bool) -> list[str]:
+    """Return the measures that a recording has, which is known before it is made."""
+    return [
+        *("minimum", "maximum", "peak_to_peak", "rms", "recorded_rms"),
+        *(("noise_rms", "snr", "peak_snr") if noisy else ()),
+        *(("interference_rms", "sir", "contact_sir", "imbalance") if interfered else ()),
+        *(("sinr",) if noisy or interfered else ()),
+    ]
+
+
 def channel_measures(take: Take, noisy: bool) -> Iterator[Row]:
     """Yield amplitudes of the wanted signal, and its ratios to whichever of noise and interference there is."""
     highest, lowest, wanted = peak(take.signal)[1], -peak(-take.signal)[1], rms(take.signal)

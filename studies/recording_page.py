@@ -118,22 +118,26 @@ def _verdicts(best: Mapping[str, pd.DataFrame], tables: Mapping[str, pd.DataFram
         return design, _written(found[design], best[design]["unit"][measure]) if design else ""
 
     phrases = {
-        "peak_to_peak": ("records the largest signal, {} peak to peak", "the signal is {} peak to peak"),
-        "snr": ("has the best ratio to noise, {}", "its ratio to noise is {}"),
-        "sir": ("has the best ratio to interference, {}", "its ratio to interference is {}"),
+        "peak_to_peak": ("the largest signal ({} peak to peak)", "a signal of {} peak to peak"),
+        "snr": ("the best ratio to noise ({})", "a ratio to noise of {}"),
+        "sir": ("the best ratio to interference ({})", "a ratio to interference of {}"),
     }
-    said = []
+    merits: dict[str, list[str]] = {}
     for measure, (compared, alone) in phrases.items():
         design, value = leader(measure)
         if design:
-            said.append(f"“{design}” {compared.format(value)}" if len(best) > 1 else alone.format(value))
-    text = f"{'; '.join(said)}."
-    sentences = [text if len(best) > 1 else f"On the best channel {text}"]
+            merits.setdefault(design, []).append((compared if len(best) > 1 else alone).format(value))
+    sentences = [
+        f"{f'“{design}”' if len(best) > 1 else 'The best channel'} has {' and '.join(own)}."
+        for design, own in merits.items()
+    ]
     design, table = next(iter(tables.items()))
     for ratio in table["value"][table["measure"] == "contact_sir"]:
         if np.isfinite(ratio):
             where = f" of “{design}”" if len(best) > 1 else ""
-            sentences.append(f"On one contact{where} the interference is {10 ** (-ratio / 20):.4g} times the signal.")
+            sentences.append(
+                f"On one contact{where} the interference is {float(f'{10 ** (-ratio / 20):.3g}'):g} times the signal."
+            )
     return [" ".join(sentences)]
 
 

@@ -129,7 +129,6 @@ class Setup:
             interference=interference,
             samples=samples,
             through=through,
-            retake=lambda other: self.record(other)[0],
             solve=self.solve,
         )
         return take, rows, list(dict.fromkeys(warnings))

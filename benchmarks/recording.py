@@ -1,0 +1,59 @@
+"""Whole runs of 10,000 myelinated fibres under 42 contacts, with the lead field in the cache."""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from . import Figure
+from .measure import Cost, timed_command, timed_run
+
+STUDY = """
+study = "recording"
+
+[tissue]
+kind = "nerve"
+generate = { fascicles = 12, seed = 1 }
+
+[electrode]
+extent = "full"
+around = 6
+rings = 7
+
+[source]
+kind = "population"
+count = 10000
+"""
+
+# One recording from Python, without the report: the arguments are the study file and changes to its keys.
+_RECORD = """
+import sys
+from leadfield.studies.keys import setting
+from leadfield.studies.recipe import Builder
+from leadfield.studies.study_file import read_plan
+
+study = Builder()(read_plan(sys.argv[1], dict(map(setting, sys.argv[2:]))).designs["default"].recipe)
+study.check()
+study.run()
+"""
+
+
+def figures() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as scratch:
+        study, cache = Path(scratch) / "fibres.toml", Path(scratch) / "cache"
+        study.write_text(STUDY)
+
+        def record(*changes: str) -> Cost:
+            return timed_command(
+                [sys.executable, "-P", "-c", _RECORD, study, *changes], {"LEADFIELD_CACHE": str(cache)}
+            )
+
+        record("source.count=12")
+        yield Figure("Compound potential of 10,000 fibres on 42 contacts", record().seconds, "s", at_most=10)
+        spontaneous = ("source.firing=spontaneous", "duration=10 s")
+        cost, name = record(*spontaneous), "10 s of 10,000 fibres at 10 Hz (a million spikes)"
+        yield Figure(name, cost.seconds, "s", at_most=30)
+        yield Figure(f"{name}: memory", cost.peak_bytes / 1e9, "GB", at_most=2)
+        whole = timed_run(["run", study, *(word for change in spontaneous for word in ("--set", change))], cache)
+        yield Figure("The same with its files and report", whole.seconds, "s")
+        yield Figure("The same with its files and report: memory", whole.peak_bytes / 1e9, "GB", at_most=2)
