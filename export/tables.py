@@ -7,6 +7,8 @@ text that looks like a number is quoted, so that `read_table` can tell both from
 import json
 import re
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -71,21 +73,32 @@ def read_table(path: Path) -> pd.DataFrame:
         names.append(cell[1][1:-1].replace('""', '"') if cell[1].startswith('"') else cell[1])
         if cell[0].endswith("\n"):
             break
-    text = [i for i, cell in zip(range(len(names)), cells, strict=False) if cell[1] and not _resembles_a_value(cell[1])]
+    firsts = [cell[1] for cell in islice(cells, len(names))]
     rows = pd.read_csv(
         path,
         encoding="utf-8-sig",
         header=0,
         names=range(len(names)),
-        dtype=dict.fromkeys(text, str),
-        keep_default_na=False,
-        na_values={i: [""] for i in range(len(names)) if i not in text},
-        float_precision="round_trip",
+        dtype=str,
+        na_filter=False,
         skip_blank_lines=False,
     )
-    for i in text:
-        rows[i] = rows[i].str.removeprefix("'")
+    for index, first in enumerate(firsts):
+        is_text = first and not _resembles_a_value(first)
+        rows[index] = rows[index].str.removeprefix("'") if is_text else _values(rows[index])
     return rows.set_axis([name.removeprefix("'") for name in names], axis="columns")
+
+
+def _values(column: "pd.Series[str]") -> Any:
+    """Read numbers with Python's own parser: the one in pandas may miss the last bit."""
+    codes, cells = pd.factorize(column)
+    if set(cells) <= {"True", "False", ""} and any(cells):
+        return np.array([{"True": True, "False": False}.get(cell) for cell in cells])[codes]
+    with suppress(ValueError):
+        return np.array([int(cell) for cell in cells])[codes]
+    with suppress(ValueError):
+        return np.array([float(cell or "nan") for cell in cells])[codes]
+    return column  # the file has been edited, and has text among its numbers
 
 
 def _attributes(given: Mapping[Any, Any]) -> dict[str, Any]:
