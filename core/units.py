@@ -24,6 +24,8 @@ _SPELLINGS = {
     "−": "-", "μ": "u", "Ω": "ohm", "·": "*", "⋅": "*", "×": "*", "**": "^", "°C": "degC", "°F": "degF", "°": "deg",
 }  # fmt: skip
 _ALIASES = {"hz": "Hz", "HZ": "Hz", "khz": "kHz", "KHz": "kHz", "Khz": "kHz", "KHZ": "kHz", "Kohm": "kohm", "db": "dB"}
+_PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "c": -2, "": 0, "k": 3, "M": 6, "G": 9}
+_PREFIXED = re.compile(r"([fpnumckMG]?)(m|s|Hz|V|A|ohm|S|F|C|N)")
 _SI = (
     "m", "s", "Hz", "V", "A", "ohm", "F", "C", "K", "N", "T", "dB", "m^2", "m^3", "m/s", "S/m", "A*m", "ohm*m",
     "ohm*m^2", "F/m", "F/m^2", "V/m", "V/s", "A/m^2", "C/m^2", "1/m^2", "V/Hz^0.5", "A/Hz^0.5", "1",
@@ -56,22 +58,50 @@ def _plain(text: str) -> str:
     return text
 
 
-def _unit(text: str) -> Any:
-    """Read a product of powers of units. Pint sees single names only, so no expression can be slow."""
+def _factors(text: str) -> list[tuple[str, float]]:
+    """Split a product of powers of units into their names and powers, or raise ValueError."""
+    if len(text) > MAX_LENGTH:
+        raise ValueError(text)
     text = re.sub(r"(?i)ohms?", "ohm", _plain(text))
     text = re.sub(r"(?:sqrt\(Hz\)|√Hz|rtHz)", "Hz^0.5", text)
     text = re.sub(r"\s+|(?<=[A-Za-z])[.-](?=[A-Za-z])", "*", re.sub(r"\s*([*/^])\s*", r"\1", text.strip()))
-    unit, at = _registry().dimensionless, 0
+    factors, at = [], 0
     while at < len(text):
         factor = _FACTOR.match(text, at)
         if factor is None or (at and not factor[1]):
             raise ValueError(text)
         if factor[2] != "1":
-            named = _registry().Unit(_ALIASES.get(factor[2], factor[2]))
             power = float(factor[3] or 1) * (-1 if factor[1] == "/" else 1)
-            unit = named if at == 0 and power == 1 else unit * named**power
+            factors.append((_ALIASES.get(factor[2], factor[2]), power))
         at = factor.end()
+    return factors
+
+
+def _unit(text: str) -> Any:
+    """Pint sees single names only, so no expression can be slow."""
+    unit = _registry().dimensionless
+    for index, (name, power) in enumerate(_factors(text)):
+        named = _registry().Unit(name)
+        unit = named if index == 0 and power == 1 else unit * named**power
     return unit
+
+
+def _by_prefixes(unit: str, target: str) -> float | None:
+    """Return the scale between units that differ only in prefixes. Most do, and starting pint takes half a second."""
+    if (unit, target) == ("deg", "rad"):
+        return math.pi / 180
+    symbols, decades = [], []
+    for text in (unit, target):
+        try:
+            factors = [(_PREFIXED.fullmatch(name), power) for name, power in _factors(text)]
+        except ValueError:
+            return None
+        known = [(match[1], match[2], power) for match, power in factors if match]
+        if len(known) < len(factors):
+            return None
+        symbols.append(sorted((symbol, power) for _, symbol, power in known))
+        decades.append(sum(_PREFIXES[prefix] * power for prefix, _, power in known))
+    return 10.0 ** (decades[0] - decades[1]) if symbols[0] == symbols[1] else None
 
 
 @lru_cache(maxsize=1024)
@@ -79,11 +109,11 @@ def _conversion(unit: str, target: str) -> tuple[float, float]:
     """Return the scale and the offset that take `unit` to `target`."""
     if unit == target:
         return 1.0, 0.0
+    if factor := _by_prefixes(unit, target):
+        return factor, 0.0
     import pint
 
     try:
-        if len(unit) > MAX_LENGTH:
-            raise ValueError(unit)
         given = _unit(unit)
     except (ValueError, AttributeError, TypeError, pint.PintError):
         raise InputError(f"{unit[:MAX_LENGTH]!r} is not a known unit.", f"Use a unit like {target}.") from None
@@ -129,7 +159,7 @@ def si_unit(unit: str) -> str:
     """Return the SI unit of the same kind: ``si_unit("nA*mm") == "A*m"``."""
     if _plain(unit) in ("deg", "degree", "degrees", "rad", "mrad"):
         return "rad"
-    for target in _SI:
+    for target in sorted(_SI, key=lambda target: not _by_prefixes(unit, target)):
         with suppress(InputError):
             _conversion(unit, target)
             return target
@@ -170,7 +200,7 @@ class Quantity:
         elif _units_required.get():
             raise InputError(f"{given} has no unit.", f'Write it like "{given} {self.usual}", in quotes.')
         else:
-            value = float(given)
+            value = math.inf if isinstance(given, int) and abs(given) > 1e300 else float(given)
         if not self.least <= value <= self.most:
             raise InputError(
                 f"{self.text(value)} is out of range.",

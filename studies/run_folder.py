@@ -11,7 +11,7 @@ import math
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -45,7 +45,7 @@ def check_folder(folder: Path) -> None:
 
 
 @contextmanager
-def writing(folder: Path, record: dict[str, Any]) -> Iterator[Path]:
+def writing(folder: Path, record: dict[str, Any], warn: Callable[[str], None]) -> Iterator[Path]:
     """Yield an empty folder. If the block succeeds, its files and `record` replace the earlier run's in `folder`."""
     made = [path for path in (folder, *folder.parents) if not path.exists()]
     stage = folder / f"{_PARTIAL}{uuid.uuid4().hex[:8]}"
@@ -64,7 +64,8 @@ def writing(folder: Path, record: dict[str, Any]) -> Iterator[Path]:
                 _finish(folder)
                 _check_free(folder, _files(stage))
                 stage.rename(folder / _COMPLETE)
-                _finish(folder)
+                for path in _finish(folder):
+                    warn(f"An earlier result had been edited, and is kept as {path}.")
     except OSError as error:
         raise write_failure(folder, error) from None
     except SolveError as error:
@@ -134,23 +135,25 @@ def _check_free(folder: Path, names: list[str]) -> None:
             )
 
 
-def _finish(folder: Path) -> None:
-    """Move a complete run into place. Every step can be repeated, and the record goes last."""
+def _finish(folder: Path) -> list[Path]:
+    """Move a complete run into place, and return the edited files set aside. Every step can be repeated."""
     stage = folder / _COMPLETE
     if not stage.is_dir():
-        return
+        return []
+    kept = []
     if new := _record(stage):
         waiting = set(_files(stage))
         for name, mark in (_record(folder) or {"files": {}})["files"].items():
             if name in waiting or name not in new["files"]:
-                _retire(folder, name, mark)
+                kept.append(_retire(folder, name, mark))
         for name in sorted(waiting, key=lambda name: name == RECORD):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.move(stage / name, folder / name)
     shutil.rmtree(stage)
+    return [path for path in kept if path]
 
 
-def _retire(folder: Path, name: str, mark: str) -> None:
+def _retire(folder: Path, name: str, mark: str) -> Path | None:
     """Remove a file of the earlier run. One that has been edited since is the user's, and is only renamed."""
     path = folder / name
     if path.is_file() and not path.is_symlink() and checksum(path) == mark:
@@ -160,7 +163,8 @@ def _retire(folder: Path, name: str, mark: str) -> None:
                 (folder / parent).rmdir()
     elif os.path.lexists(path):
         names = (path.with_name(f"{path.stem}.edited-{n}{path.suffix}") for n in itertools.count(1))
-        path.rename(next(name for name in names if not os.path.lexists(name)))
+        return path.rename(next(name for name in names if not os.path.lexists(name)))
+    return None
 
 
 def _discard_abandoned(folder: Path) -> None:

@@ -50,7 +50,7 @@ def run(plan: Plan, folder: Path | None, resources: Resources) -> Computed:
         if folder is not None:
             from ..export.report import write_report
 
-            with run_folder.writing(folder, record) as stage:
+            with run_folder.writing(folder, record, computed.warnings.append) as stage:
                 computed.write(stage)
                 with step("Writing the report"):
                     computed.warnings.extend(

@@ -89,7 +89,7 @@ def _reference(name: str) -> Node:
 
 def _as_written(value: Any, node: Node, schema: Node) -> Any:
     """Give the SI numbers within a default their usual units."""
-    for choice in (form for choice in choices(node) for form in choices(resolved(choice, schema))):
+    for choice in (form for member in choices(node) for form in choices(resolved(member, schema))):
         if "x-quantity" in choice and isinstance(value, int | float | str):
             quantity = Quantity(**choice["x-quantity"])
             try:

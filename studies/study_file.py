@@ -123,7 +123,7 @@ def _designs(recipe: Recipe, changes: Keys) -> dict[str, Design]:
     """Layer the file's keys, a design's, and the caller's. A sweep varies whatever the caller has not fixed."""
     shared = dict(recipe.table)
     named = shared.pop("designs", None) or {}
-    sweep = shared.pop("sweep", {})
+    sweep = swept_keys(shared.pop("sweep", {}))
     for key in shared:
         if key.lower() in ("design", "designs", "sweep", "sweeps") and key not in recipe.kind.model_fields:
             raise InputError("there is no such key.", suggest(key, ["designs", "sweep"]), key=key)
@@ -132,7 +132,9 @@ def _designs(recipe: Recipe, changes: Keys) -> dict[str, Design]:
     targeted: list[tuple[str | None, Keys]] = []
     for key, value in changes.items():
         first, *rest = steps(key)
-        if first != "designs":
+        if first == "sweep" and not rest:
+            sweep |= swept_keys(value)
+        elif first != "designs":
             targeted.append((None, {key: value}))
         elif not rest and isinstance(value, Mapping) and all(isinstance(own, Mapping) for own in value.values()):
             named = value
@@ -158,11 +160,11 @@ def _designs(recipe: Recipe, changes: Keys) -> dict[str, Design]:
     return designs
 
 
-def _design(recipe: Recipe, shared_sweep: Any, own: Keys, fixed: list[Keys]) -> Design:
+def _design(recipe: Recipe, shared_sweep: Keys, own: Keys, fixed: list[Keys]) -> Design:
     for key in ("study", "format", "designs"):
         if key in own:
             raise InputError("all designs share this key.", "Give it once, at the top of the file.", key=key)
-    sweep = swept_keys(shared_sweep)
+    sweep = dict(shared_sweep)
     for layer in (own, *fixed):
         for key, value in layer.items():
             first, *rest = steps(key)

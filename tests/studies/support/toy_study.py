@@ -13,7 +13,6 @@ from leadfield.core.errors import InputError, SolveError
 from leadfield.core.spec import InputFile
 from leadfield.core.units import Length
 from leadfield.export.page import Page
-from leadfield.solvers import cache
 from leadfield.studies.study import Outcome, Study, measures
 
 
@@ -24,7 +23,7 @@ class Plate(Study):
     fate: Literal["live", "segfault", "spin", "sleep", "error", "bug", "late-input", "bad-writer"] = "live"
     factor: InputFile | None = None
     diary: str = ""  # a file that gains a line for each run: the process and its threads
-    pause: float = 0.0
+    gate: str = ""  # a file to wait for
 
     def check(self):
         if self.width > 10 * self.height:
@@ -34,10 +33,8 @@ class Plate(Study):
         if self.diary:
             with Path(self.diary).open("a") as diary:
                 diary.write(f"{os.getpid()} {os.environ.get('OMP_NUM_THREADS')}\n")
-        if self.pause:
-            cache.fetch(
-                "toy", "shared", lambda: time.sleep(self.pause) or "x", lambda x, p: p.write_text(x), Path.read_text
-            )
+        while self.gate and not Path(self.gate).exists():
+            time.sleep(0.02)
         self._meet_fate()
         area = self.width * self.height * (float(self.factor.read_text()) if self.factor else 1)
         edge = pd.DataFrame({"x_mm": [0.0, 0.5, 1.0], "value": [0, self.height / 3, self.height], "unit": "m"})
