@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..core.arrays import Complexes, Floats, Ints
-from ..core.errors import InputError, suggest, under
+from ..core.errors import InputError, suggest
 from ..core.units import Quantity
 from ..geometry.electrode import MAX_CONTACTS, Electrode
 from .element import Element
@@ -63,7 +63,7 @@ class Stimulator(Pulse):
     interface: Interface = Interface()
     """Of the driven contacts. By default ideal."""
     lead_capacitance: Annotated[float, Quantity("F", "pF", 0, 1e-6)] = 0.0
-    """From its cathode's lead to each recording lead."""
+    """From its leads to each recording lead: the unbalanced part, which its whole voltage drives."""
 
     @model_validator(mode="after")
     def _one_way_each(self) -> Self:
@@ -120,8 +120,11 @@ class Stimulator(Pulse):
         areas = np.asarray(getattr(field, "areas", [contact.area for contact in contacts]), dtype=float)[driven]
         if self.voltage:
             _check_tied(shares[driven], areas)
-        with under("interface"):
+        try:
             elements = tuple(self.interface.element(float(area)) for area in areas)
+        except InputError as error:
+            error.key = f"interface.{error.key}"
+            raise
         # A point contact's own impedance is infinite, whatever a mesh makes of it.
         tissue = getattr(field, "impedance", None) if areas.all() else None
         among = None if tissue is None else tissue[np.ix_(driven, driven)]

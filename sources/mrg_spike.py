@@ -1,7 +1,6 @@
 """The spike that travels steadily along an MRG fibre."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,21 +59,3 @@ def travelling_spike(
         current=(axial[:, :, 0] - axial[:, :, 1]).T,
         axial=axial[:, :, 1].T,
     )
-
-
-@lru_cache(maxsize=4)
-def _table_velocities(temperature: float) -> tuple[Floats, Floats]:
-    diameters = np.union1d(mrg.TABLE[:, 0], [3.0, 4.0, 5.0]) * 1e-6
-    slowing = 2.0 ** max((mrg.BODY_TEMPERATURE - temperature) / 10, 0)
-    return diameters, travelling_spike(diameters, temperature, duration=1.6e-3 * slowing, step=2.5e-6).velocity
-
-
-def velocity_of(diameters: ArrayLike, temperature: float = mrg.BODY_TEMPERATURE) -> Floats:
-    """Return the speed of fibres of any diameters, interpolated between simulated ones."""
-    return np.asarray(np.interp(mrg.geometry(diameters).diameter, *_table_velocities(temperature)))
-
-
-def diameter_for(velocities: ArrayLike, temperature: float = mrg.BODY_TEMPERATURE) -> Floats:
-    """Return the diameters that conduct at these speeds, or the nearest that the model covers."""
-    diameters, speeds = _table_velocities(temperature)
-    return np.asarray(np.interp(np.asarray(velocities, dtype=float), speeds, diameters))

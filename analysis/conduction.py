@@ -1,0 +1,104 @@
+"""What a clinician reads from an evoked response or a motor unit potential. Negative is up, as on the screen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats
+from .waveform import peak
+
+VERTICAL_PIXELS, HORIZONTAL_PIXELS = 40, 50  # in a division; Gitter and Stolov give 30–50 and 50–100
+AUTOMATIC = 0.01  # of the amplitude: the departure that an automatic marker finds
+ABOVE_NOISE = 6  # standard deviations of the baseline that a response must exceed
+LEAST_PHASE = 0.05  # of the peak-to-peak amplitude
+_FLAT = 0.005  # of the steepest slope
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The main negative spike of one response. Everything is NaN where there is none."""
+
+    latency: float = np.nan  # s to the onset
+    peak_latency: float = np.nan
+    amplitude: float = np.nan  # V from the onset to the negative peak
+    peak_to_peak: float = np.nan
+    duration: float = np.nan  # s from the onset until the spike crosses the baseline
+    area: float = np.nan  # V·s between the spike and the baseline
+    phases: float = np.nan
+
+
+def _crossing(times: Floats, values: Floats, before: int, level: float) -> float:
+    """Return when the line from one sample to the next meets a level."""
+    share = (level - values[before]) / (values[before + 1] - values[before])
+    return float(times[before] + share * (times[before + 1] - times[before]))
+
+
+def phases(values: Floats, least: float) -> int:
+    """Count the excursions from the baseline, to alternate sides, that pass `least`."""
+    sides = np.sign(values[np.abs(values) > least])
+    return int(np.count_nonzero(np.diff(sides, prepend=0)))
+
+
+def read_response(times: Floats, volts: Floats, earliest: float, sensitivity: float | None = None) -> Reading:
+    """Read the most prominent negative spike after `earliest`. Samples before time zero are the baseline.
+
+    The onset is where the trace has visibly left the spike's foot: by one pixel at a display `sensitivity` in volts a
+    division, or else by a hundredth of the amplitude. The foot is the baseline, or a leading positive peak.
+    """
+    from scipy.signal import find_peaks
+
+    quiet = volts[times < -1e-9]
+    up, times = (quiet.mean() if len(quiet) else 0.0) - volts[times >= earliest], times[times >= earliest]
+    peaks, found = find_peaks(up, prominence=0)
+    if not len(peaks):
+        return Reading()
+    main = int(found["prominences"].argmax())
+    top, base, slopes = int(peaks[main]), int(found["left_bases"][main]), np.diff(up)
+    foot = base + int(np.flatnonzero(up[base:top] <= up[base] + (up[top] - up[base]) / 4)[-1])
+    while foot > 0 and slopes[foot - 1] > _FLAT * slopes[base:top].max():
+        foot -= 1
+    amplitude = float(up[top] - up[foot])
+    visible = sensitivity / VERTICAL_PIXELS if sensitivity else AUTOMATIC * amplitude
+    if amplitude <= max(visible, ABOVE_NOISE * (quiet.std() if len(quiet) else 0.0)):
+        return Reading()
+    leaving = foot + int(np.flatnonzero(up[foot:top] <= up[foot] + visible)[-1])
+    onset, level = _crossing(times, up, leaving, up[foot] + visible), max(up[foot], 0.0)
+    back = top + np.flatnonzero(up[top:] <= level)
+    duration = area = np.nan
+    if len(back) and back[0] > top:
+        duration = _crossing(times, up, back[0] - 1, level) - onset
+        area = float(np.maximum(up[foot : back[0]] - level, 0).sum() * (times[1] - times[0]))
+    height = float(np.ptp(up[foot:]))
+    summit = times[top - 1] + float(peak(up[top - 1 : top + 2])[0]) * (times[1] - times[0])
+    return Reading(onset, float(summit), amplitude, height, duration, area, phases(up[foot:], LEAST_PHASE * height))
+
+
+def on_cursor(time: float, time_base: float | None) -> float:
+    """Round a time to the nearest pixel of a display with `time_base` seconds a division."""
+    return float(np.round(time / time_base * HORIZONTAL_PIXELS) * time_base / HORIZONTAL_PIXELS) if time_base else time
+
+
+def conduction_velocity(distance: float, distal_latency: float, proximal_latency: float) -> float:
+    """Return the speed over the segment; NaN unless the proximal response comes later."""
+    return distance / (proximal_latency - distal_latency) if proximal_latency > distal_latency else np.nan
+
+
+def velocity_error[T: (float, Floats)](velocity: T, distance: float, distance_error: float, time_error: float) -> T:
+    """Return ``(ΔD/D + Δt/t) × CV``: Gitter and Stolov, part II, equation 3."""
+    return (distance_error + time_error * velocity) / distance * velocity
+
+
+def read_unit(times: Floats, volts: Floats, sensitivity: float | None = None) -> dict[str, tuple[float, str]]:
+    """Measure a motor unit potential whose sweep begins on the baseline. Its duration is for as long as it is visible."""
+    values = volts - np.median(volts[: max(len(volts) // 20, 1)])
+    height, lowest = float(np.ptp(values)), int(values.argmin())
+    visible = sensitivity / VERTICAL_PIXELS if sensitivity else AUTOMATIC * height
+    seen = np.flatnonzero(np.abs(values) > visible)
+    whole = len(seen) and seen[0] > 0 and seen[-1] < len(values) - 1
+    rising = np.flatnonzero(np.diff(values[: lowest + 1]) >= 0)
+    return {
+        "amplitude": (height, "V"),
+        "duration": (float(times[seen[-1] + 1] - times[seen[0]]) if whole else np.nan, "s"),
+        "rise_time": (float(times[lowest] - times[rising[-1] + 1]) if len(rising) else np.nan, "s"),
+        "phases": (phases(values, max(visible, AUTOMATIC * height)), "1"),
+    }
