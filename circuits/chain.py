@@ -11,7 +11,7 @@ from ..core.arrays import Complexes, Flags, Floats
 from ..core.errors import InputError
 from .amplifier import Amplifier
 from .circuit import Circuit
-from .converter import Sampler
+from .converter import Sampler, Status
 from .discrete import Filter
 from .inputs import Gaps, Inputs, Schedule
 from .noise import NoiseSpectrum, NoiseStream, noise_band
@@ -51,7 +51,7 @@ class _Stage:
             peaks[:, 0] = np.clip(peaks[:, 0].real, -self._limit, self._limit)
         return peaks
 
-    def __call__(self, block: Floats, status: Floats) -> Floats:
+    def __call__(self, block: Floats, status: Status) -> Floats:
         block, limit = self._filter(block), self._limit
         if limit is None or not (self._overloaded or max(block.max(), -block.min()) > limit):
             return block
@@ -102,7 +102,7 @@ def _even_blocks(blocks: Iterable[ArrayLike], rows: int, length: int) -> Iterato
 
 def _analogue(
     circuit: Circuit, blocks: Iterable[ArrayLike], rate: float, clean: bool, triggers: ArrayLike, strays: Floats | None
-) -> Iterator[tuple[Floats, Floats, bool]]:
+) -> Iterator[tuple[Floats, Status, bool]]:
     """Yield what reaches the converter, its status, and whether it is the last block."""
     frontend, channels = circuit.frontend, len(circuit.channels)
     rows = len(circuit.contacts) + (strays is not None)
@@ -179,8 +179,8 @@ def stream(
         return NoiseStream(NoiseSpectrum(circuit, circuit.network.lifted(gaps), band, made), random)
 
     done = 0
-    for *analogue, last in _analogue(circuit, blocks, rate, clean, triggers, coupled):
-        values, status = sample(*analogue, last=last)
+    for analogue, flags, last in _analogue(circuit, blocks, rate, clean, triggers, coupled):
+        values, status = sample(analogue, flags, last=last)
         if not values.shape[1]:
             continue
         clipped, muted = status & _CLIPPED > 0, status & _FLAGGED > 0

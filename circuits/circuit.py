@@ -207,7 +207,7 @@ class Circuit:
     @property
     def common(self) -> Floats:
         """The contacts' voltages for one volt of common mode. A contact that is the ground has none."""
-        return (np.arange(len(self.contacts)) != self.network.ground).astype(float)
+        return np.where(np.arange(len(self.contacts)) == self.network.ground, 0.0, 1.0)
 
     @property
     def warnings(self) -> list[str]:

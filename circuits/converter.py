@@ -4,13 +4,16 @@ from math import ceil, floor
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from ..core.arrays import Flags, Floats, Ints
+from ..core.arrays import Flags, Floats
 from ..core.errors import InputError
 from ..core.spec import Spec
 from ..core.units import Frequency
 from .amplifier import Limit
+
+Status = NDArray[np.uint8]  # bits that go with each sample
 
 _REACH = 12  # samples on each side of an interpolated instant
 
@@ -59,9 +62,9 @@ class Sampler:
         self._ratio = float(round(ratio)) if self._whole else ratio
         self._seen = 0
         self._made = 0
-        self._kept: tuple[Floats, Ints] | None = None
+        self._kept: tuple[Floats, Status] | None = None
 
-    def __call__(self, values: Floats, status: Ints, *, last: bool) -> tuple[Floats, Ints]:
+    def __call__(self, values: Floats, status: Status, *, last: bool) -> tuple[Floats, Status]:
         """Take values and a status for each, both (channels, samples). The status is read at the nearest sample."""
         before, self._seen = self._seen, self._seen + values.shape[1]
         if self._whole:

@@ -1,9 +1,15 @@
 """Analogue sections as causal digital filters that run block by block."""
 
+from functools import cached_property
+from itertools import pairwise
+
 import numpy as np
 
 from ..core.arrays import Complexes, Floats
 from .filters import Section, cascade
+
+CHUNK = 32  # samples that one matrix product advances
+FEW_ROWS = 8
 
 
 def fit_weights(fractions: Floats) -> Floats:
@@ -32,11 +38,12 @@ def digital_sections(sections: tuple[Section, ...], rate: float) -> Floats:
     rows, taps = [], 1
     for section in sections:
         poles = section.poles()
-        taps = max(taps, 7) + (len(poles) // 2 if section.shape == "lowpass" else 0)
+        needs_mending = section.shape == "lowpass" or section.frequency > rate / 200
+        taps = max(taps, 7 if needs_mending else 3) + (len(poles) // 2 if section.shape == "lowpass" else 0)
         if section.frequency >= rate / 2:
             continue
         angle = 2 * np.pi * section.frequency / rate
-        zeros = {"lowpass": [], "highpass": [1.0] * len(poles), "notch": np.exp([1j * angle, -1j * angle])}
+        zeros = {"lowpass": np.empty(0), "highpass": np.ones(len(poles)), "notch": np.exp([1j * angle, -1j * angle])}
         halves = (np.atleast_1d(np.poly(roots)).real for roots in (zeros[section.shape], np.exp(poles / rate)))
         row = np.concatenate([np.pad(half, (0, 3 - len(half))) for half in halves])
         row[:3] /= abs(_gain(row, -1.0 if section.shape == "highpass" else 1.0))
@@ -89,7 +96,36 @@ class Filter:
             return block
         from scipy import signal
 
-        filtered, self._state = signal.sosfilt(self._rows, block, zi=self._state)
+        whole = block.shape[1] // CHUNK * CHUNK if len(block) > FEW_ROWS else 0
+        parts = [self._by_chunks(block[:, :whole])] if whole else []
+        if whole < block.shape[1]:
+            rest, self._state = signal.sosfilt(self._rows, block[:, whole:], zi=self._state)
+            parts.append(rest)
         # A state that decays into denormal numbers would slow every later sample a hundredfold.
         self._state[abs(self._state) < 1e-100] = 0
-        return np.asarray(filtered, dtype=float)
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+    @cached_property
+    def _maps(self) -> tuple[Floats, Floats]:
+        """What each sample of a chunk, and then each state before it, adds to its output and to the states after."""
+        from scipy import signal
+
+        each = np.eye(CHUNK + 2 * len(self._rows))
+        before = each[:, CHUNK:].reshape(len(each), -1, 2).transpose(1, 0, 2)
+        output, after = signal.sosfilt(self._rows, each[:, :CHUNK], zi=before)
+        return output, after.transpose(1, 0, 2).reshape(len(each), -1)
+
+    def _by_chunks(self, block: Floats) -> Floats:
+        """Filter by matrix products, which over many channels is several times faster than sample by sample."""
+        (to_output, to_state), channels = self._maps, len(block)
+        chunks = block.reshape(-1, CHUNK)
+        states = np.empty((block.shape[1] // CHUNK + 1, channels, to_state.shape[1]))
+        states[0] = self._state.transpose(1, 0, 2).reshape(channels, -1)
+        states[1:] = (chunks @ to_state[:CHUNK]).reshape(channels, len(states) - 1, -1).transpose(1, 0, 2)
+        carry = to_state[CHUNK:]
+        for before, after in pairwise(states):
+            after += before.dot(carry)
+        self._state = states[-1].reshape(channels, -1, 2).transpose(1, 0, 2).copy()
+        output = chunks @ to_output[:CHUNK]
+        output += states[:-1].transpose(1, 0, 2).reshape(len(chunks), -1) @ to_output[CHUNK:]
+        return output.reshape(channels, -1)

@@ -47,7 +47,7 @@ class Fitted:
         """The reasons to doubt that the model suits the data."""
         found = []
         ordered = self.residuals[np.argsort(self.spectrum.frequencies)]
-        pattern = np.vdot(ordered[1:], ordered[:-1]).real / max(np.vdot(ordered, ordered).real, 1e-300)
+        pattern = np.vdot(ordered[1:], ordered[:-1]).real / (np.vdot(ordered, ordered).real + 1e-300)
         if self.error > _POOR_FIT or (self.error > _PATTERN[0] and pattern > _PATTERN[1]):
             worst = show(self.spectrum.frequencies[np.argmax(abs(self.residuals))], "Hz")
             found.append(

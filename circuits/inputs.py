@@ -71,8 +71,8 @@ class Inputs:
                     key=f"frontend.{key}",
                 )
         self._angles = 2 * np.pi * np.concatenate([[0.0], self._mains[0], self._motion[0]]) / rate
-        phases = self._angles[:, None] * np.arange(longest)
-        self._waves = np.vstack([np.cos(phases), -np.sin(phases)])
+        phases = self._angles[1:, None] * np.arange(longest)
+        self._waves = np.vstack([np.cos(phases), -np.sin(phases)]).astype(np.float32)
         self._paths = lru_cache(maxsize=8)(self._solve)
 
     def _solve(self, gaps: Gaps) -> tuple[NetworkFilter, Floats | None, Complexes]:
@@ -93,7 +93,7 @@ class Inputs:
             peaks.append(weights @ (network.solve(frequency).ports[:, :-1] @ volts))
         return (
             NetworkFilter(lags, lags.fit_matrix(np.array(transfer)), weights),
-            lags.maps(lags.fit(np.array(coupled))) if coupled else None,
+            lags.maps(lags.fit_rising(np.array(coupled))) if coupled else None,
             np.array(peaks, dtype=complex).T,
         )
 
@@ -114,9 +114,10 @@ class Inputs:
             channels = through(advanced[:count], length)
             if coupled is not None:
                 channels += (advanced[count] @ coupled).reshape(len(channels), -1)[:, :length]
-            if peaks.any():
-                now = peaks * np.exp(1j * self._angles * (self._done + span.start))
-                channels += np.hstack([now.real, now.imag]) @ self._waves[:, :length]
+            channels += peaks[:, :1].real
+            if len(self._waves):
+                now = peaks[:, 1:] * np.exp(1j * self._angles[1:] * (self._done + span.start))
+                channels += np.hstack([now.real, now.imag], dtype=np.float32) @ self._waves[:, :length]
             parts.append(channels)
         self._done += block.shape[1]
         return parts[0] if len(parts) == 1 else np.hstack(parts)

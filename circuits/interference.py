@@ -69,4 +69,5 @@ class Motion(Spec):
         ratios = random.uniform(edges[:-1], edges[1:])
         power = np.diff(edges) / (1 + ratios**4)
         peaks = self.amplitude * np.sqrt(2 * power / power.sum())
-        return ratios * self.bandwidth, peaks[:, None] * np.exp(2j * np.pi * random.random((contacts, len(peaks))).T)
+        turns = np.exp(2j * np.pi * random.random((contacts, len(peaks))))
+        return ratios * self.bandwidth, np.asarray((peaks * turns).T, dtype=complex)

@@ -49,8 +49,9 @@ class Network:
         return replace(self, elements=tuple(elements))
 
     @cached_property
-    def _values(self) -> Floats:
-        return np.array([(e.resistance, e.magnitude, e.exponent, e.charge_transfer) for e in self.elements]).T
+    def _values(self) -> tuple[Floats, Floats, Floats, Floats]:
+        rows = np.array([(e.resistance, e.magnitude, e.exponent, e.charge_transfer) for e in self.elements]).T
+        return rows[0], rows[1], rows[2], rows[3]
 
     def solve(self, frequency: float) -> Solution:
         count, ground = len(self.tissue), self.ground

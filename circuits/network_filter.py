@@ -6,16 +6,16 @@ then depend on the input alone: the network can change from one sample to the ne
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from ..core.arrays import Complexes, Floats
 from .circuit import DIRECT
-from .discrete import fit_weights
+from .discrete import CHUNK, FEW_ROWS, fit_weights
 
 _SLOWEST = 3e-3  # Hz
 _LAGS_PER_DECADE = 3.5
-_CHUNK = 32  # samples that one matrix product advances
 _COUPLING_TOLERANCE = 3e-5  # of the coupling between leads that a large array may drop, against unit gain
 _EXACT_CONTACTS = 16
 
@@ -44,10 +44,10 @@ class Lags:
         delay = np.exp(-2j * np.pi * self.frequencies / rate)[:, None]
         basis = self._weights[:, None] * (1 - self.poles) / (1 - self.poles * delay)
         self._orthogonal, self._triangle = np.linalg.qr(np.vstack([basis.real, basis.imag]))
-        powers = self.poles[:, None] ** np.arange(_CHUNK + 1)
+        powers = self.poles[:, None] ** np.arange(CHUNK + 1)
         self._decay, impulse = powers[:, 1:], (1 - self.poles[:, None]) * powers[:, :-1]
         self._charge = impulse[:, ::-1].T.copy()
-        apart = np.arange(_CHUNK) - np.arange(_CHUNK)[:, None]
+        apart = np.arange(CHUNK) - np.arange(CHUNK)[:, None]
         # For each lag, the map from a chunk's samples and the lags' states before it to the chunk's output.
         self._maps = np.concatenate(
             [np.where(apart >= 0, impulse[:, apart], 0), np.eye(len(self.poles))[:, :, None] * self._decay], axis=1
@@ -60,6 +60,14 @@ class Lags:
     def fit(self, gains: Complexes) -> Floats:
         """Return coefficients (filters, lags) for gains of shape (`frequencies`, filters)."""
         return np.asarray(np.linalg.solve(self._triangle, self._project(gains)).T, dtype=float)
+
+    def fit_rising(self, gains: Complexes) -> Floats:
+        """As `fit`, but for gains that rise with frequency, whose error must be judged against their size."""
+        size = abs(gains).max(axis=1)
+        weights = np.tile(1 / np.maximum(size, 1e-3 * size.max() + 1e-100), 2)[:, None]
+        wanted = self._weights[:, None] * gains
+        basis = weights * (self._orthogonal @ self._triangle)
+        return np.asarray(np.linalg.lstsq(basis, weights * np.vstack([wanted.real, wanted.imag]))[0].T, dtype=float)
 
     def fit_matrix(self, transfer: Complexes) -> Response:
         """Fit a transfer matrix of shape (`frequencies`, contacts, contacts)."""
@@ -84,15 +92,16 @@ class Lags:
         `state`, of shape (rows, lags), moves to the end of the block.
         """
         rows, length = block.shape
-        whole, rest = divmod(length, _CHUNK)
-        chunks = np.pad(block, ((0, 0), (0, -length % _CHUNK))) if rest else block
-        chunks = chunks.reshape(rows, -1, _CHUNK)
+        whole, rest = divmod(length, CHUNK)
+        chunks = np.pad(block, ((0, 0), (0, -length % CHUNK))) if rest else block
+        chunks = chunks.reshape(rows, -1, CHUNK)
         states = np.empty((chunks.shape[1] + 1, rows, len(self.poles)))
         states[0] = state
         np.matmul(chunks.transpose(1, 0, 2), self._charge, out=states[1:])
-        if rows > 8:
-            for index in range(whole):
-                states[index + 1] += self._decay[:, -1] * states[index]
+        if rows > FEW_ROWS:
+            kept = np.tile(self._decay[:, -1], (rows, 1))
+            for before, after in pairwise(states[: whole + 1]):
+                after += kept * before
         else:  # few rows make long blocks, over which doubling the reach at each pass is faster
             for reach in 2 ** np.arange(int(whole).bit_length()):
                 states[reach : whole + 1] += self._decay[:, -1] ** reach * states[: whole + 1 - reach]
@@ -107,15 +116,20 @@ class NetworkFilter:
     """Applies one `Response`, and then the channels' weights, to what `Lags.advance` returns."""
 
     def __init__(self, lags: Lags, response: Response, weights: Floats) -> None:
-        self._own, self._coupling = lags.maps(response.own), lags.maps(response.coupling)
-        self._weights, self._mixing = weights, weights @ response.mixing
+        mixing = weights @ response.mixing
+        # A large array's coupling is approximate anyway, and single precision halves its cost.
+        precision = np.float64 if weights.shape[1] <= _EXACT_CONTACTS else np.float32
+        self._own, self._weights = lags.maps(response.own), weights
+        self._coupling = lags.maps(response.coupling).astype(precision)
+        self._mixing = mixing.transpose(1, 0, 2).reshape(len(weights), -1).astype(precision)
         self.direct: Floats = weights * response.own.sum(axis=1) + np.tensordot(
-            response.coupling.sum(axis=1), self._mixing, axes=1
+            response.coupling.sum(axis=1), mixing, axes=1
         )
 
     def __call__(self, advanced: Floats, length: int) -> Floats:
         rows = len(advanced)
         channels = self._weights @ (advanced @ self._own).reshape(rows, -1)
-        for coupling, mixing in zip(self._coupling, self._mixing, strict=True):
-            channels += mixing @ (advanced.reshape(-1, advanced.shape[2]) @ coupling).reshape(rows, -1)
+        if len(self._coupling):
+            coupled = advanced.reshape(-1, advanced.shape[2]).astype(self._coupling.dtype) @ self._coupling
+            channels += self._mixing @ coupled.reshape(self._mixing.shape[1], -1)
         return channels[:, :length]

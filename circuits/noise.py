@@ -14,6 +14,7 @@ LOWEST_FREQUENCY = 0.1  # Hz: noise slower than this is drift, and is not made
 _FRAME_VALUES = 2**22
 _FRAME_SECONDS = 4.0
 _PER_DECADE = 12
+_BYTE_VARIANCE = (256**2 - 1) / 12
 
 
 def noise_band(circuit: Circuit, rate: float) -> tuple[float, float]:
@@ -46,7 +47,7 @@ class NoiseSpectrum:
             smooth = np.exp([np.interp(np.log(frequencies), np.log(grid), each) for each in logs])
             return np.asarray(smooth * (abs(cascade(circuit.sections, frequencies)) ** 2 * inside), dtype=float)
 
-        centres = np.arange(bins) * width
+        centres = np.linspace(0, rate / 2, bins)
         power = density(np.maximum(centres, width / 4)) * width
         power[:, -1] /= 2
         # The first bins are wide against their frequency, so the density is integrated across each.
@@ -64,7 +65,9 @@ class NoiseSpectrum:
             aliased = np.tensordot(passed, densities, axes=1) / (rate / 2)
         self.silent = power.sum(axis=1).max() < 1e-60
         # An inverse transform that is not normalised gives 2|X|² for each bin, but Re(X)² for the first and last.
-        self._scale = (np.sqrt(power) / np.where((centres == 0) | (centres == centres[-1]), 1, 2)).astype(np.float32)
+        self._scale = (
+            np.sqrt(power / _BYTE_VARIANCE) / np.where((centres == 0) | (centres == centres[-1]), 1, 2)
+        ).astype(np.float32)
         starts = np.unique(np.append(np.searchsorted(centres, np.sqrt(grid[1:] * grid[:-1])), [0, bins]))
         self._bands = []
         for start, stop in pairwise(starts):
@@ -76,7 +79,9 @@ class NoiseSpectrum:
         """Draw one periodic frame, shape (channels, `length`)."""
         from scipy import fft
 
-        parts = random.standard_normal((len(self._scale), 2 * self._scale.shape[1]), dtype=np.float32)
+        # Each sample sums every bin, so it is Gaussian although the bins are drawn evenly, which is far cheaper.
+        drawn = random.bit_generator.random_raw(self._scale.size // 4 + 1).view(np.int8)[: 2 * self._scale.size]
+        parts = np.add(drawn, 0.5, dtype=np.float32).reshape(len(self._scale), -1)
         for start, stop, root in self._bands:
             parts[:, 2 * start : 2 * stop] = root @ parts[:, 2 * start : 2 * stop]
         frame: Floats = fft.irfft(parts.view(np.complex64) * self._scale, self.length, norm="forward")

@@ -127,7 +127,7 @@ def _impedance(table: Table) -> tuple[Complexes, Column]:
         sizes = modulus[0].numbers("ohm")
         if (sizes < 0).any():
             raise modulus[0].error("a modulus cannot be negative.", "Check the column.", int(np.argmax(sizes < 0)))
-        return sizes * np.exp(1j * phase[1] * _phase(phase[0])), phase[0]
+        return np.asarray(sizes * np.exp(1j * phase[1] * _phase(phase[0])), dtype=complex), phase[0]
     raise InputError(
         f"there are neither real and imaginary parts nor a modulus and a phase; {table.describe()}.",
         'Head them like "Re Z (ohm)" and "-Im Z (ohm)", or "|Z| (kohm)" and "Phase (deg)".',

@@ -151,6 +151,6 @@ def netlist(circuit: Circuit, low: float = 1.0, high: float = 1e4) -> str:
     lines += _loads(circuit, nanovolt)
     for channel in range(len(circuit.channels)):
         lines += _channel(circuit, channel, nanovolt)
-    lines += [f".temp {frontend.temperature - 273.15:.6g}", f".ac {sweep}", ".print ac vdb(out0)"]
-    lines += [f".noise v(out0) Vsrc0 {sweep}", ".print noise onoise_spectrum", ".end", ""]
+    lines += [f".temp {frontend.temperature - 273.15:.6g}", ".control", f"ac {sweep}", "print vdb(out0)"]
+    lines += [f"noise v(out0) Vsrc0 {sweep}", "setplot noise1", "print onoise_spectrum", "quit", ".endc", ".end", ""]
     return "\n".join(lines)

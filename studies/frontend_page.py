@@ -135,7 +135,7 @@ def _curves(outcomes: Mapping[str, Outcome]) -> Chart:
         if series:
             panels.append(Panel(_HERTZ, label, series, x_log=True, y_log=factor != 1))
     caption = "The first channel of each design; response.csv has them all."
-    return Chart("response", caption + " Bands are one deviation about the mean of the builds." * spread, panels)
+    return Chart("response", caption + " Gain and impedance are the builds' mean ± one deviation." * spread, panels)
 
 
 def _budgets(outcomes: Mapping[str, Outcome]) -> Iterator[Chart]:

@@ -75,7 +75,8 @@ def circuit_measures(circuit: Circuit, settings: Settings) -> list[Row]:
 def spread_over_builds(builds: Iterable[Circuit], settings: Settings) -> tuple[Quantities, list[Row]]:
     """Return the mean and the deviation of gain and impedance: over frequency, and at the reference."""
     frequencies = np.append(settings.frequencies, settings.reference)
-    gains, impedances, channels = [], [], ("",)
+    gains, impedances = [], []
+    channels: tuple[str, ...] = ()
     for circuit in builds:
         gains.append(response.decibels(response.gain(circuit, frequencies)))
         impedances.append(response.source_impedance(circuit, frequencies))

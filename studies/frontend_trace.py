@@ -73,11 +73,10 @@ class Playback:
         with step("Running the circuit"):
             for block in self._blocks():
                 if count < SHOWN_SAMPLES:
-                    arrays = (block.values, block.clipped, block.muted, block.lifted)
-                    values, clipped, muted, lifted = (array[:SHOWN_CHANNELS].copy() for array in arrays)
-                    first.append(Samples(values, rate, clipped, muted, lifted))
+                    flags = (flag[:SHOWN_CHANNELS].copy() for flag in (block.clipped, block.muted, block.lifted))
+                    first.append(Samples(block.values[:SHOWN_CHANNELS].copy(), rate, *flags))
                 count += block.values.shape[1]
-                totals += [(block.values**2).sum(axis=1), block.clipped.sum(axis=1), block.muted.sum(axis=1)]
+                totals += np.array([each.sum(axis=1) for each in (block.values**2, block.clipped, block.muted)])
                 peaks = np.maximum(peaks, abs(block.values).max(axis=1))
                 if self.circuit.frontend.detector:
                     score.add(block.lifted, block.muted)

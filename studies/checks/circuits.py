@@ -77,7 +77,8 @@ def _closed_forms() -> Iterator[Check]:
     yield Check("Thermal noise on 100 pF", expected * 1e6, float(np.sqrt(power)) * 1e6, 0.005, "µV", "√(kT/C)")
     frequencies = np.geomspace(1, 1e5, 41)
     noise = 1 + 0.004 * np.random.default_rng(0).standard_normal((41, 2)) @ [1, 1j]
-    fitted = fit_interface(Spectrum(frequencies, (300 + 60e3 / (1j * frequencies / 1e3) ** 0.78) * noise))
+    made = np.asarray((300 + 60e3 / (1j * frequencies / 1e3) ** 0.78) * noise, dtype=complex)
+    fitted = fit_interface(Spectrum(frequencies, made))
     yield Check("Series resistance fitted under 13 MΩ", 300, fitted.element.resistance, 15, "Ω", "A made spectrum")
 
 
