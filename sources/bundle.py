@@ -106,7 +106,7 @@ class Bundle:
         for x, delays in self.legs(fibre, axon, window):
             dipoles = np.diff(ohms(x), axis=0) * window((x[1:] + x[:-1]) / 2)[:, None]
             for phase in np.unique(phases):
-                lag, template = _template(axon, dipoles, delays[:-1] + phase / clock.rate, clock.rate)
+                lag, template = dipole_sum(axon, dipoles, delays[:-1] + phase / clock.rate, clock.rate)
                 length = len(template)
                 for start in (starts[phases == phase].astype(int) + lag).tolist():
                     if start >= 0 and start + length <= clock.samples:
@@ -137,7 +137,7 @@ class Bundle:
         return self.course.points(lines, stations), total.reshape(-1, len(times))
 
 
-def _template(axon: Axon, dipoles: Floats, delays: Floats, rate: float) -> tuple[int, NDArray[np.float32]]:
+def dipole_sum(axon: Axon, dipoles: Floats, delays: Floats, rate: float) -> tuple[int, NDArray[np.float32]]:
     """Return the first sample and the values, shape (samples, contacts), of Σ dipoles[n] · axial(t − delays[n])."""
     fine = int(np.ceil(_TABLE * axon.bandwidth / rate))  # entries of the table in one sample
     first = int(np.floor(delays[0] * rate))

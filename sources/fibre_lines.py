@@ -16,10 +16,11 @@ from ..geometry.wall_layout import WallLayout
 MAX_LINES = 600  # in one fascicle
 MAX_STATIONS = 4000  # along one line
 
-REACH = 40  # how far a fibre is followed past the electrode, in distances to the farthest contact
+REACH = 60  # how far a fibre is followed past the electrode, in distances to the farthest contact
 ALONG = 0.3  # the step along a line, as a share of the distance to the nearest contact or cuff end
 ACROSS = 0.25  # the greatest distance from a fibre to a line, likewise
 FADED = 1e-3  # of the lead field's steepest slope: beyond, a fibre is tapered off
+DEGREE = 5  # a slow fibre's signal follows the spline's second derivative, which a cubic gets roughly
 TAPER = 1.5  # a taper ends this many times as far out as it starts
 
 
@@ -32,7 +33,7 @@ class Course:
 
     @cached_property
     def _metal(self) -> Floats:
-        return np.concatenate([contact.points for contact in self.model.electrode.contacts()])
+        return np.concatenate([contact.points for contact in self.model.contacts()])
 
     @cached_property
     def _landmarks(self) -> Floats:
@@ -128,7 +129,7 @@ class Window:
 
 
 class Lines:
-    """The lead field on each fibre of a course, as a cubic spline in x."""
+    """The lead field on each fibre of a course, as a spline in x."""
 
     def __init__(self, course: Course, field: LeadField) -> None:
         from scipy.interpolate import make_interp_spline
@@ -148,7 +149,7 @@ class Lines:
         self.cut_short = bool(
             len(x) < len(course.stations) and np.interp((first / TAPER, last / TAPER), x[1:], heard).max() > 0.05
         )
-        spline = make_interp_spline(x, ohms)
+        spline = make_interp_spline(x, ohms, DEGREE)
         self._knots = spline.t
         self._coefficients = np.ascontiguousarray(spline.c.transpose(1, 0, 2))  # (lines, stations, contacts)
 
@@ -162,7 +163,7 @@ class Lines:
         from scipy.interpolate import BSpline
 
         for coefficients in self._on_fibres():
-            yield BSpline.construct_fast(self._knots, coefficients, 3)
+            yield BSpline.construct_fast(self._knots, coefficients, DEGREE)
 
     def _on_fibres(self) -> Iterator[Floats]:
         from scipy.interpolate import RBFInterpolator

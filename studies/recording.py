@@ -184,7 +184,7 @@ class Recording(Claiming, FieldStudy):
             return Outcome(tables, warnings=warnings)
         truth, shown = units_and_spikes(take), show_field(self.model, take.field)
         arrays = signal_arrays(take, *truth)
-        writers = [partial(write_signals, arrays, self.electrode.contacts(), *truth), *shown.writers]
+        writers = [partial(write_signals, arrays, self.model.contacts(), *truth), *shown.writers]
         if self.animation:
             writers.append(self.animation.writer(self.setup, take))
         facts = {"sample_rate_hz": take.clock.rate, "duration_s": take.clock.duration} | shown.facts

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import pandas as pd
 
+from ..circuits.circuit import Circuit
 from ..core.arrays import Floats
 from ..core.field import LeadField
 from ..core.spec import Kinds, Spec
@@ -26,6 +27,7 @@ class Take:
     sources: Mapping[str, Activity]
     parts: Mapping[str, Sequence[Part]]  # by source, on the contacts
     montage: Montage
+    circuit: Circuit | None
     rate: float
     signal: Floats  # the wanted sources alone, through the front end without its noise
     interference: Floats  # likewise the unwanted ones

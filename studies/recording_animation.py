@@ -73,7 +73,7 @@ def _write(setup: Setup, model: Model, times: Floats, path: Path) -> None:
     points, amperes = (np.concatenate(arrays) for arrays in zip(*placed, strict=True))
     live = amperes.any(axis=1) | (np.arange(len(points)) == 0)
     field = source_fields(model, points[live], amperes[live].T)
-    mesh, contacts = field.mesh, model.electrode.contacts()
+    mesh, contacts = field.mesh, model.contacts()
     cells = meeting(mesh, mesh.conducting, framing(mesh, contacts, np.ones(len(contacts))).frame)
     # A node on a sheath has one potential for each region that meets there.
     own = mesh.cells[cells] * len(mesh.regions) + mesh.region[cells, None]

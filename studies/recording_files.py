@@ -40,7 +40,7 @@ def signal_arrays(take: Take, units: pd.DataFrame, spikes: pd.DataFrame) -> "xr.
     """Label the signals, with the contacts' positions, the montage and the true spikes."""
     import xarray as xr
 
-    contacts, volts = take.model.electrode.contacts(), {"units": "V"}
+    contacts, volts = take.model.contacts(), {"units": "V"}
     signals = {"recorded": take.samples, "signal": take.signal}
     if take.named_parts("interference"):
         signals["interference"] = take.interference

@@ -124,6 +124,7 @@ class Setup:
             sources=self.sources,
             parts=parts,
             montage=montage,
+            circuit=circuit,
             rate=self.rate,
             signal=signal,
             interference=interference,

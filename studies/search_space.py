@@ -55,12 +55,12 @@ class Bound:
         digits = 2 - int(np.floor(np.log10(self.high - self.low)))
         return float(np.clip(round(self.low + share * (self.high - self.low), digits), self.low, self.high))
 
-    def written(self, number: float) -> str | float:
-        """Return a value as a study file gives it."""
-        return f"{number:.12g} {self.unit}" if self.unit else number
+    def written(self, number: float) -> str:
+        """Return a value as text, in which a key that needs a unit takes no bare number."""
+        return f"{number:.12g} {self.unit}".strip()
 
     def si(self, number: float) -> float:
-        return units.parse(str(self.written(number)), units.si_unit(self.unit)) if self.unit else number
+        return units.parse(self.written(number), units.si_unit(self.unit)) if self.unit else number
 
 
 class Space(Spec):
@@ -107,6 +107,6 @@ class Space(Spec):
         """Return the values at a point of the unit cube."""
         return tuple(bound.number(float(share)) for bound, share in zip(self.bounds, shares, strict=True))
 
-    def changes(self, numbers: tuple[float, ...]) -> dict[str, str | float]:
+    def changes(self, numbers: tuple[float, ...]) -> dict[str, str]:
         """Return those values as changes to a study's keys."""
         return {bound.key: bound.written(number) for bound, number in zip(self.bounds, numbers, strict=True)}
