@@ -171,8 +171,8 @@ def _place(figure: Figure, cell: _Cell, left: float, top: float, free: float, ov
     width, height = cell.size(free)
     inches, whole = figure.dpi_scale_trans, np.tile(figure.get_size_inches(), 2)
 
-    def write(x: float, y: float, text: str, **keys: Any) -> None:
-        figure.text(x, y, text, transform=inches, rotation_mode="anchor", **({"ha": "center"} | keys))
+    def write(x: float, y: float, text: str, ha: str = "center", **keys: Any) -> None:
+        figure.text(x, y, text, transform=inches, rotation_mode="anchor", ha=ha, **keys)
 
     bottom = top - height
     cell.axes.set_position(tuple((left, bottom, width, height) / whole))

@@ -69,7 +69,7 @@ def render(scenes: Sequence[Scene]) -> list[Files]:
             for scene, path in zip(scenes, paths, strict=True):
                 scene.save(path)
             command = [sys.executable, "-P", "-m", f"{__package__}.render", *map(str, paths)]
-            subprocess.run(command, capture_output=True, timeout=RENDER_SECONDS * len(scenes), check=True)
+            subprocess.run(command, cwd=scratch, capture_output=True, timeout=RENDER_SECONDS * len(scenes), check=True)
             return [{kind: path.with_suffix(f".{kind}").read_bytes() for kind in ("png", "jpg")} for path in paths]
         except (OSError, subprocess.SubprocessError) as error:
             raise Undrawn(

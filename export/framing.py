@@ -70,7 +70,7 @@ def _frame(box: Floats, reach: float, bodies: Sequence[Floats], whole: Floats, n
     sides = np.maximum(sides + 0.15 * longest, longest * proportions)
     # Where the tissue ends, as at the skin, the frame moves into it.
     low = np.maximum(np.minimum(box.mean(axis=0) - sides / 2, whole[1] - sides), whole[0])
-    return np.array([low, np.minimum(low + sides, whole[1])]) + np.array([[-1e-4], [1e-4]]) * sides
+    return np.array([low - 1e-4 * sides, np.minimum(low + sides, whole[1]) + 1e-4 * sides])
 
 
 def _faces_z(corners: Floats) -> bool:
@@ -98,4 +98,4 @@ def framing(mesh: Mesh, contacts: Sequence[Contact], weights: Floats) -> Framing
     # A plane of symmetry is often made of the cells' own sides, so the cuts pass just beside the centre.
     sides = np.ptp(frame, axis=0)
     focus = np.clip(contact.centre + 1.37e-5 * sides, frame[0] + 1e-3 * sides, frame[1] - 1e-3 * sides)
-    return Framing(frame, focus, normal, tuple(contacts[index].name for index in np.flatnonzero(large)))
+    return Framing(frame, focus, normal, tuple(contacts[index].name for index in np.flatnonzero(large).tolist()))

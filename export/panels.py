@@ -69,7 +69,7 @@ def thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     return x[kept], y[kept]
 
 
-def _curve(axes: Axes, series: Series, x: Floats, y: Floats, colour: str) -> Any:
+def _curve(axes: Axes, series: Series, x: Floats, y: Floats, colour: str, inches: float) -> Any:
     joined, marked = series.style != "points", "points" in series.style
     if series.spread is not None:
         spread = np.abs(np.asarray(series.spread, dtype=float))
@@ -79,6 +79,7 @@ def _curve(axes: Axes, series: Series, x: Floats, y: Floats, colour: str) -> Any
             axes.fill_between(x, y - spread, y + spread, color=colour, alpha=0.2, linewidth=0)
     if not marked and axes.get_xscale() == "linear":
         x, y = thinned(x, y)
+    crowding = len(x) / inches  # points per inch
     (line,) = axes.plot(
         x,
         y,
@@ -86,9 +87,9 @@ def _curve(axes: Axes, series: Series, x: Floats, y: Floats, colour: str) -> Any
         linestyle="none" if not joined else "--" if series.style == "dashed" else "-",
         linewidth=0.6 if len(x) > 1000 else 1.3,
         marker=_MARKERS[SERIES.index(colour) if colour in SERIES else 0] if marked or len(x) == 1 else "",
-        markersize=4.5 if len(x) <= 25 else 3 if len(x) <= 300 else 1.5,
-        markerfacecolor=colour if joined or len(x) <= 25 else "none",  # open, so that a line shows through
-        markeredgewidth=0.7,
+        markersize=4.5 if crowding < 8 else 3.2 if crowding < 20 else 2.2 if crowding < 150 else 1.2,
+        markerfacecolor=colour if joined or crowding < 8 else "none",  # open, so that a line shows through
+        markeredgewidth=0.7 if crowding < 20 else 0.4,
         rasterized=marked and len(x) > 5000,
         zorder=3 if marked else 2,
     )
@@ -100,11 +101,11 @@ def _series(axes: Axes, panel: Panel, colours: Mapping[str, str], inches: float)
     place = {name: float(index) for index, name in enumerate(names)}
     xs = [np.atleast_1d(np.asarray([place[n] for n in _names(s.x) or ()] or s.x, dtype=float)) for s in panel.series]
     bars = [index for index, series in enumerate(panel.series) if series.style == "bars"]
-    spots = np.concatenate([xs[index] for index in bars] or [[]])
+    spots = np.concatenate([np.empty(0), *(xs[index] for index in bars)])
     abreast = len(bars) if len(np.unique(spots)) < len(spots) else 1
     gaps = np.diff(np.unique(spots))
     width = (0.8 if names or not len(gaps) else 0.9 * gaps.min()) / abreast
-    handles = {}
+    handles: dict[str, Any] = {}
     for index, (series, x) in enumerate(zip(panel.series, xs, strict=True)):
         colour = colours[series.group or series.label]
         y = np.atleast_1d(np.asarray(series.y, dtype=float))
@@ -114,7 +115,7 @@ def _series(axes: Axes, panel: Panel, colours: Mapping[str, str], inches: float)
             axes.bar(x + shift, y, width, color=colour, yerr=series.spread, error_kw={"elinewidth": 0.8}, zorder=2)
             handle = Patch(color=colour)
         else:
-            handle = _curve(axes, series, x, y, colour)
+            handle = _curve(axes, series, x, y, colour, inches)
         if series.label:
             handles.setdefault(series.label, handle)
     if names:
@@ -145,7 +146,7 @@ def _heat(axes: Axes, heat: Heat, inches: float) -> ScalarMappable:
     if columns and rows and len(rows) <= 12 and len(columns) <= 2.8 * inches:
         for row, column in np.argwhere(~np.ma.getmaskarray(values)):
             dark = np.dot(cells.cmap(cells.norm(values[row, column]))[:3], (0.3, 0.6, 0.1)) < 0.5
-            text = f"{values[row, column]:.3g}".replace("-", "−")
+            text = number(values[row, column], 3)
             axes.text(column, row, text, ha="center", va="center", size=6.5, color="white" if dark else "black")
     return cells
 

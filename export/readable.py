@@ -1,6 +1,7 @@
 """Numbers and tables as people read them."""
 
 import math
+import re
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -14,6 +15,7 @@ MAX_COLUMNS_SHOWN = 40
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NOTHING = "–"
+_QUANTITY = re.compile(r"[-−+<>≤≥≈±]? ?\d[\d.\u202f]*(e[-+]\d+)?( ± [\d.]+)?( ?%| \S{1,8})?")
 
 
 def power_of_ten(exponent: int) -> str:
@@ -100,5 +102,9 @@ def readable(rows: pd.DataFrame) -> list[Column]:
         else:
             cells = [_cell(value) for value in column]
         if any(cells) or not cells:
-            columns.append(Column(str(heading), cells, column.dtype.kind in "fiu"))
+            # A study may have written the numbers itself, each with its unit.
+            written = [cell for cell in cells if cell not in ("", _NOTHING)]
+            numeric = column.dtype.kind in "fiu" or (bool(columns) and all(map(_QUANTITY.fullmatch, written)))
+            cells = [re.sub(r"^-(?=\d)", "−", cell) for cell in cells] if numeric else cells
+            columns.append(Column(str(heading), cells, numeric))
     return columns

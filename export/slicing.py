@@ -88,7 +88,7 @@ def meeting(mesh: Mesh, cells: Ints, frame: Floats) -> Ints:
     """Return those of `cells` whose bounds reach into a box."""
     beyond = np.hstack([mesh.nodes < frame[0], mesh.nodes > frame[1]])
     code = np.packbits(beyond, axis=1).ravel()
-    return cells[np.bitwise_and.reduce(code[mesh.cells[cells]], axis=1) == 0]
+    return np.asarray(cells[np.bitwise_and.reduce(code[mesh.cells[cells]], axis=1) == 0])
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,14 +36,12 @@ class Grid:
 
 def label(name: str) -> str:
     """Return a name as ParaView can use it: it puts names in quotes, and draws text between dollars as mathematics."""
-    return printable(name).translate(str.maketrans('"$\\<>', "'___" + "_"))
+    return printable(name).translate(str.maketrans('"$\\<>', "'____"))
 
 
 def _block(values: np.ndarray) -> bytes:
     """Return one zlib block with its header. Floats would shrink by a tenth and take ten times as long, so stay."""
-    packed = zlib.compress(
-        values.tobytes(), 0 if values.dtype.kind == "f" and values.ndim and values.size > 4096 else 1
-    )
+    packed = zlib.compress(values.tobytes(), 0 if values.dtype.kind == "f" and values.size > 4096 else 1)
     return np.array([1, values.nbytes, values.nbytes, len(packed)], "<u8").tobytes() + packed
 
 

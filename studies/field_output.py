@@ -51,7 +51,7 @@ class ShownField:
 
     @cached_property
     def contacts(self) -> tuple[Contact, ...]:
-        return self.model.electrode.contacts()
+        return self.model.contacts()
 
     @cached_property
     def channels(self) -> Montage:
@@ -122,8 +122,8 @@ def field_part(designs: Mapping[str, ShownField | None], heading: str = "The ele
     for design, shown in meshed[:MAX_VIEWS]:
         stem, cut = shown.stem(file_name(design)), shown.framing.plane(shown.framing.normal)
         what = "the regions and cells"
-        if shown.scene.scale:
-            what = f"{shown.scene.scale.label[0].lower()}{shown.scene.scale.label[1:]} in logarithmic bands, and the outlines of the regions"
+        if scale := shown.scene.scale:
+            what = scale.label[0].lower() + scale.label[1:]
         opening = f"{design}: {what}" if len(designs) > 1 or design != "default" else what[0].upper() + what[1:]
         caption = f"{opening}, on a cut at {cut}. For ParaView: fields/{stem}.vtm."
         items.append(View(f"{'field' if shown.field else 'mesh'}-{stem}", caption, shown.scene))

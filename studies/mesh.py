@@ -50,7 +50,7 @@ def _section(model: Model) -> Section:
 
 
 def _measures(model: Model, mesh: Mesh, quality: Floats) -> Iterator[tuple[str, str, float, str]]:
-    contacts, section = model.electrode.contacts(), _section(model)
+    contacts, section = model.contacts(), _section(model)
     bent = mesh.nodes[mesh.cells[mesh.curved & mesh.conducts]]
     yield "", "cells", len(mesh.conducting), "1"
     yield "", "unknowns", count_unknowns(mesh, list(model.tissue.sheaths())), "1"

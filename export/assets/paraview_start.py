@@ -2,7 +2,7 @@
 
 import os
 
-from paraview import simple
+from paraview import simple  # type: ignore[import-not-found]
 
 path = os.environ["LEADFIELD_VIEW"]
 model = simple.XMLMultiBlockDataReader(registrationName=os.path.basename(path), FileName=[path])  # noqa: PTH119

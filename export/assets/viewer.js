@@ -154,7 +154,7 @@ class Viewer {
     const box = figure.insertBefore(document.createElement("div"), figure.querySelector("figcaption"));
     this.canvas = element(box, "canvas", { tabIndex: 0, role: "img", ariaLabel: figure.lastElementChild.textContent });
     if (scene.scale) this.addScale(element(box, "div", { className: "scale" }), scene.scale);
-    this.addControls(element(box, "div", { className: "controls" }));
+    this.addControls(element(box, "div", { className: "controls" }), figure);
     this.listen();
     this.reset();
     this.draw(false);
@@ -188,7 +188,7 @@ class Viewer {
       else raster.triangles(layer, screen);
     }
     Object.assign(canvas, { width, height: raster.height });
-    const context = canvas.getContext("2d");
+    const context = canvas.getContext("2d", { willReadFrequently: true }); // keeps it in main memory
     context.putImageData(raster.image, 0, 0);
     annotate(context, axes, scale, width / shown);
   }
@@ -251,9 +251,10 @@ class Viewer {
     for (const colour of colours) element(bands, "span").style.background = colour;
     for (const textContent of edges) element(texts, "span", { textContent });
     element(box, "div", { textContent: label });
+    new ResizeObserver(() => box.classList.toggle("crowded", box.clientWidth / edges.length < 36)).observe(box);
   }
 
-  addControls(box) {
+  addControls(box, figure) {
     const colours = new Map(this.scene.key);
     const named = (parent, name) => {
       if (colours.has(name)) element(parent, "i").style.background = colours.get(name);
@@ -274,6 +275,10 @@ class Viewer {
     element(hint, "button", { textContent: "−", title: "Zoom out" }).onclick = () => this.zoom(1 / 1.4);
     element(hint, "button", { textContent: "Reset" }).onclick = () => {
       this.reset();
+      this.changed();
+    };
+    element(hint, "button", { textContent: "Larger", className: "larger" }).onclick = ({ target }) => {
+      target.textContent = figure.classList.toggle("large") ? "Smaller" : "Larger";
       this.changed();
     };
   }
