@@ -43,7 +43,7 @@ class Inserted(SurfaceElectrode):
     def frame(self) -> Floats:
         """The electrode's own axes, as rows."""
         (c, s), (a, b) = ((np.cos(angle), np.sin(angle)) for angle in (self.rotation, self.tilt))
-        return np.array([[c, 0, -s], [0, 1, 0], [s, 0, c]]) @ np.array([[a, -b, 0], [b, a, 0], [0, 0, 1]])
+        return np.array([[a * c, -b * c, -s], [b, a, 0], [a * s, -b * s, c]], dtype=float)
 
     def placed(self, own: Floats) -> Floats:
         """Take points (…, 3) from the electrode's frame to the tissue's."""

@@ -41,10 +41,13 @@ class Layer(Spec):
         return self
 
 
+_USUAL_LAYERS = (Layer.model_construct(thickness=1e-3), Layer.model_construct(thickness=3e-3))
+
+
 class LayeredTissue(Tissue):
     """Its regions are ``layer0`` (the outermost), ``layer1``, … and ``muscle``."""
 
-    layers: tuple[Layer, ...] = Field(default=(Layer(thickness=1e-3), Layer(thickness=3e-3)), max_length=MAX_LAYERS)
+    layers: tuple[Layer, ...] = Field(default=_USUAL_LAYERS, max_length=MAX_LAYERS)
     """From the surface inward. By default 1 mm of skin on 3 mm of fat (illustrative); `[]` bares the muscle."""
     muscle: Material | None = None
     """Beneath the layers, with its fibres along x. By default that of the set."""

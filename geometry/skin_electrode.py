@@ -32,7 +32,7 @@ class Gel(Spec):
     """A round well's diameter, or the narrow side of a bar's or a ring's. By default the contact's own."""
     depth: Length = 1e-3
     """From the metal to the skin."""
-    material: Material = Conductivity(along=1.0, across=1.0)
+    material: Material = Conductivity.model_construct(along=1.0, across=1.0)
     """The default, 1 S/m, is illustrative."""
 
 

@@ -95,23 +95,33 @@ class Surroundings:
         )
 
 
-def unit_potentials(model: Model, field: LeadField, units: Sequence[Fibres], rate: float, lags: int = 0) -> Floats:
+def unit_potentials(
+    model: Model,
+    field: LeadField,
+    units: Sequence[Fibres],
+    rate: float,
+    lags: int = 0,
+    *,
+    weights: Floats | None = None,
+    settled: bool = False,
+) -> Floats:
     """Return the volts of one firing of each unit, shape (units, contacts, lags); by default until all have died.
 
-    Fibres in the way of a needle or a wire are pushed aside first.
+    With `weights` (channels, contacts), channels take the contacts' place. Unless the fibres are `settled` already,
+    those in the way of a needle or a wire are pushed aside first.
     """
     from scipy import signal
 
     around = Surroundings(model)
-    units = [around.settled(fibres) for fibres in units]
+    units = [fibres if settled else around.settled(fibres) for fibres in units]
     section, tendons = np.vstack([each.section for each in units]), np.vstack([each.tendons for each in units])
     x = around.stations(section, float(tendons.min()), float(tendons.max()))
     lines, shares = _shared_lines(around, section)
-    bends = _bends(field, lines, x)
+    bends = _bends(field, lines, x, np.eye(len(field.contacts)) if weights is None else weights)
     lags = lags or math.ceil(max(each.lifetime for each in units) * rate) + 1
     # Delays are binned finely enough to resolve the closest stations.
     finer = math.ceil(max(each.velocity for each in units) / rate / np.clip(3 * np.diff(x).min(), 1e-5, 1e-4))
-    found, first = np.empty((len(units), len(field.contacts), lags)), 0
+    found, first = np.empty((len(units), bends.shape[2], lags)), 0
     with step("Motor unit potentials", len(units)) as advance:
         for k, fibres in enumerate(units):
             binned = _by_delay(fibres, shares[first : first + len(fibres)], bends, x, rate * finer, lags * finer)
@@ -122,14 +132,14 @@ def unit_potentials(model: Model, field: LeadField, units: Sequence[Fibres], rat
     return found
 
 
-def _bends(field: LeadField, lines: Floats, x: Floats) -> Floats:
-    """Return the change of the lead field's slope at each station, shape (lines, stations, contacts)."""
+def _bends(field: LeadField, lines: Floats, x: Floats, weights: Floats) -> Floats:
+    """Return the change of the lead field's slope at each station, shape (lines, stations, channels)."""
     steps = np.diff(x)[:, None]
-    found, block = np.empty((len(lines), len(x), len(field.contacts))), max(1, _BLOCK // (len(x) * len(field.contacts)))
+    found, block = np.empty((len(lines), len(x), len(weights))), max(1, _BLOCK // (len(x) * len(field.contacts)))
     for first in range(0, len(lines), block):
         own = lines[first : first + block]
         ohms = field.at(np.column_stack([np.tile(x, len(own)), np.repeat(own, len(x), axis=0)])).T
-        ohms = ohms.reshape(len(own), len(x), -1).copy()
+        ohms = (ohms @ weights.T).reshape(len(own), len(x), -1)
         # A chord lies, on average, h²φ″/12 off its arc. Taking that out makes the sum accurate to the fourth order.
         ohms[:, 1:-1] -= np.diff(np.diff(ohms, axis=1) / steps, axis=1) * (steps[1:] + steps[:-1]) / 24
         found[first : first + block] = np.diff(np.diff(ohms, axis=1) / steps, axis=1, prepend=0, append=0)
@@ -145,7 +155,10 @@ def _by_delay(fibres: Fibres, shares: Any, bends: Floats, x: Floats, rate: float
         chosen = slice(first, first + block)
         own = (shares[chosen] @ bends.reshape(len(bends), -1)).reshape(-1, bends.shape[2])
         late, whole = np.modf(np.minimum(fibres.arrivals(x, chosen).ravel() * rate, bins))
-        rows, weights = whole.astype(np.int32)[:, None] + np.int32([0, 1]), np.column_stack([1 - late, late])
+        rows, weights = (
+            whole.astype(np.int32)[:, None] + np.arange(2, dtype=np.int32),
+            np.column_stack([1 - late, late]),
+        )
         columns = np.arange(0, rows.size + 1, 2, dtype=np.int32)
         total += sparse.csc_array((weights.ravel(), rows.ravel(), columns), shape=(bins + 2, len(own))) @ own
     return total[:bins]

@@ -13,7 +13,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from ..core.arrays import Floats
 from ..core.errors import InputError, blame
 from ..core.field import LeadField
-from ..core.units import Coordinate, Length, Quantity, show
+from ..core.units import Coordinate, Length, Quantity, show, units_required
 from ..geometry.model import Model
 from ..geometry.montage import check_names
 from .activity import Clock, Part, Spikes, Timing, superpose
@@ -120,9 +120,13 @@ class MotorPool(Drive, Dispersed):
             own = {key: value for key in type(part).model_fields if (value := getattr(part, key)) is not None}
             undriven = dict.fromkeys(Drive.model_fields) if part.driven else {}
             seed = zlib.crc32(f"{self.seed}/{name}".encode(errors="replace"))
-            with _within(name):
+            with _within(name), units_required(False):
                 found[name] = self.replace(**undriven | own, compartments={}, seed=seed)
         return found
+
+    @property
+    def mean_velocity(self) -> float:
+        return float(np.mean(self.velocity))
 
     @property
     def neurons(self) -> Neurons:
@@ -141,7 +145,8 @@ class MotorPool(Drive, Dispersed):
         radii = np.sqrt(neurons.sizes * self.overlap * muscle_area(*self.outline(model), holds) / np.pi)
         owners = innervate(sites, neurons.sizes, radii, random)
         sections = np.split(sites[np.argsort(owners, kind="stable")], np.cumsum(np.bincount(owners))[:-1])
-        velocities = np.linspace(*np.broadcast_to(self.velocity, 2), self.units).tolist()
+        slowest, fastest = np.broadcast_to(self.velocity, 2)
+        velocities = np.linspace(slowest, fastest, self.units).tolist()
         return [self._bundle(*each, self.end_plate, random) for each in zip(sections, velocities, strict=True)]
 
     def templates(self, model: Model, field: LeadField, rate: float) -> Floats:
@@ -167,9 +172,7 @@ class MotorPool(Drive, Dispersed):
         outlines = [pool.outline(model) for pool in self.pools.values()]
         section = np.vstack([centre + sunflower(2000) * size / 2 for centre, size in outlines])
         last = max(pool.effort_profile(pool.maximal_force)[0][-1] for pool in self.pools.values())
-        return muscle_timing(
-            model, section[Surroundings(model).holds(section)], float(np.mean(self.velocity)), last or 1.0
-        )
+        return muscle_timing(model, section[Surroundings(model).holds(section)], self.mean_velocity, last or 1.0)
 
     def check_clock(self, model: Model, clock: Clock) -> None:
         units = sum(pool.units for pool in self.pools.values())

@@ -30,6 +30,10 @@ class SingleUnit(MuscleSource):
     times: tuple[Time, ...] = Field(default=(2e-3,), min_length=1, max_length=MAX_FIRINGS)
     """When it fires."""
 
+    @property
+    def mean_velocity(self) -> float:
+        return self.velocity
+
     @abstractmethod
     def fibres_in(self, model: Model) -> Fibres:
         """Return the fibres where they lie before any needle moves them."""
@@ -66,7 +70,7 @@ class MuscleFibre(SingleUnit):
 
     def fibres_in(self, model: Model) -> Fibres:
         place = np.array(self.position) if self.position else usual_centre(model, 2e-3)
-        return self._bundle(place[None], self.velocity, self.end_plate, np.random.default_rng(0))
+        return self.single_fibres(place[None])[0]
 
     def check(self, model: Model) -> None:
         self._check_length(model)

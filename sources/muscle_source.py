@@ -1,5 +1,6 @@
 """The keys and the checks that all sources in muscle share."""
 
+from abc import abstractmethod
 from typing import Annotated, Self
 
 import numpy as np
@@ -49,6 +50,22 @@ class MuscleSource(Activity):
     def _spreads(self) -> tuple[float, float, float]:
         """The widths over which end plates and tendons lie, and the velocities' relative deviation."""
         return 0.0, 0.0, 0.0
+
+    @property
+    def end_plate_zone(self) -> tuple[float, float]:
+        """The least and the greatest x of any end plate."""
+        return self.end_plate - self._spreads[0] / 2, self.end_plate + self._spreads[0] / 2
+
+    @property
+    @abstractmethod
+    def mean_velocity(self) -> float:
+        """Of conduction, over its units."""
+
+    def single_fibres(self, section: Floats) -> list[Fibres]:
+        """Return a fibre like this source's typical one at each place (y, z), each as a unit of its own."""
+        speed, like = self.mean_velocity, (self.fibre_diameter, self.sarcoplasm)
+        ends = np.array([self.end_plate]), np.array([self.tendons])
+        return [Fibres(place[None], *ends, np.array([speed]), speed, *like) for place in section]
 
     def _check_end_plate(self, x: float, key: str) -> None:
         room = SHORTEST_HALF + (self._spreads[0] + self._spreads[1]) / 2

@@ -1,0 +1,110 @@
+"""Layered tissue and muscle fibres against closed forms, amplitudes under refinement, and a real surface EMG."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...analysis.emg import conduction_velocity, median_frequency, power_spectrum
+from ...analysis.waveform import band_passed, rms
+from ...core.arrays import Floats
+from ...core.field import LeadField
+from ...geometry.grid import Grid
+from ...geometry.model import Model
+from ...geometry.needle import Needle
+from ...geometry.slab import Slab
+from ...solvers.analytic import analytic_field
+from ...solvers.solve import lead_field
+from ...sources.activity import Clock
+from ...sources.fibre_potentials import unit_potentials
+from ...sources.motor_pool import MotorPool
+from ...sources.motor_unit import MotorUnit
+from ...sources.muscle_fibre import MuscleFibre
+from . import Check
+
+_RECORDING = "openhdemg's sample: vastus lateralis at 26 % of maximal force, 8 mm grid, 20–500 Hz (second-hand)"
+
+
+def checks() -> Iterator[Check]:
+    yield from _image_series()
+    yield from _line_source()
+    yield from _refinement()
+    yield from _surface_emg()
+
+
+def _fields(model: Model) -> dict[str, LeadField]:
+    return {"analytic": analytic_field(model), "finite elements": lead_field(model)}
+
+
+def _disc() -> Grid:
+    return Grid.model_validate({"rows": 1, "contact_size": "1 mm", "contact_model": "averaging"})
+
+
+def _image_series() -> Iterator[Check]:
+    top, below, thickness = 0.04, 0.3, 3e-3
+    slab = Slab.model_validate({"layers": [{"thickness": thickness, "material": top}], "muscle": below})
+    model, images = Model(slab, _disc()), np.arange(400)[:, None, None]
+    points = np.array([(x, -depth, 1e-3) for x in (0, 4e-3, 15e-3) for depth in (4e-3, 7e-3, 15e-3)])
+    (disc,) = model.contacts()
+    across = np.linalg.norm((points[:, None] - disc.points)[..., ::2], axis=2)
+    terms = ((top - below) / (top + below)) ** images / np.hypot(across, 2 * images * thickness - points[:, 1:2])
+    series = terms.sum(axis=0) @ disc.weights / (np.pi * (top + below))
+    for method, field in _fields(model).items():
+        found = field.at(points)[0]
+        worst = np.abs(found / series - 1).argmax()
+        name = f"Fat over muscle, worst of {len(points)} points, {method}"
+        yield Check(name, series[worst], found[worst], 0.02 * series[worst], "Ω", "the two-layer image series")
+
+
+def line_source(times: Floats, depth: float, along: float, across: float, disc: Floats, weights: Floats) -> Floats:
+    """Return the volts on a disc over an endless 50 µm fibre whose front passes x = 0 at time zero, at 4 m/s.
+
+    The outward current is σᵢπa² Vm″, and an insulated surface doubles each point source's potential.
+    """
+    z, step = np.arange(0.01, 25, 0.02), 0.02e-3  # mm behind the front
+    currents = 1.01 * np.pi * 25e-6**2 * 96e3 * (6 * z - 6 * z**2 + z**3) * np.exp(-z) * step
+    x = 4 * times[:, None] - z * 1e-3
+    kernel = sum(
+        weight / np.sqrt(across * along * (depth**2 + spot[2] ** 2) + across**2 * (x - spot[0]) ** 2)
+        for spot, weight in zip(disc, weights, strict=True)
+    )
+    return np.asarray(2 / (4 * np.pi) * kernel @ currents)
+
+
+def _line_source() -> Iterator[Check]:
+    along, across, depth, rate = 0.5, 0.1, 3e-3, 2e4
+    model = Model(Slab.model_validate({"layers": [], "muscle": {"along": along, "across": across}}), _disc())
+    fibre = MuscleFibre(position=(-depth, 0.0), end_plate=-0.1, tendons=(-0.2, 0.1))
+    passing, (disc,) = np.arange(380, 660), model.contacts()
+    exact = line_source(passing / rate - 0.025, depth, along, across, disc.points, disc.weights)
+    size, source = float(np.ptp(exact)) * 1e6, "the anisotropic line source"
+    for method, field in _fields(model).items():
+        found = unit_potentials(model, field, [fibre.fibres_in(model)], rate)[0, 0, passing]
+        yield Check(f"A muscle fibre, peak to peak, {method}", size, np.ptp(found) * 1e6, 0.02 * size, "µV", source)
+        error = float(np.linalg.norm(found - exact) / np.linalg.norm(exact))
+        yield Check(f"Its waveform's RMS error, {method}", 0.0, 100 * error, 2.0, "%", source)
+
+
+def _refinement() -> Iterator[Check]:
+    electrodes = {"two skin discs": Grid(spacing=8e-3, contact_size=3e-3), "a concentric needle": Needle()}
+    for name, electrode in electrodes.items():
+        amplitudes = []
+        for accuracy in ("fine", "normal"):
+            model = Model(Slab(), electrode, accuracy)
+            unit = unit_potentials(model, lead_field(model), [MotorUnit().fibres_in(model)], 5e4)[0]
+            amplitudes.append(float(np.ptp(electrode.channels().weights @ unit)) * 1e6)
+        fine, normal = amplitudes
+        yield Check(f"A motor unit's amplitude on {name}", fine, normal, 0.05 * fine, "µV", "fine accuracy")
+
+
+def _surface_emg() -> Iterator[Check]:
+    """The thigh is the default slab, with a muscle of the default fibre density: nothing is fitted to the recording."""
+    grid = Grid(rows=5, columns=2, spacing=8e-3, contact_size=4e-3, contact_model="averaging")
+    model, clock, x = Model(Slab(), grid), Clock(1e4, 30_000), np.arange(4) * grid.spacing
+    pool = MotorPool(units=200, fibres=200_000, effort=26.0, velocity=4.0, end_plate=-30e-3, tendons=(-90e-3, 50e-3))
+    (part,) = pool.parts(model, analytic_field(model), clock)
+    channels = band_passed(grid.channels().weights @ part.voltages, clock.rate, (20, 500))
+    found = conduction_velocity([(line, x) for line in np.split(channels, 2)], clock.rate)
+    yield Check("Conduction velocity from an 8 mm grid", 4.0, found, 0.2, "m/s", "the velocity that was set")
+    yield Check("Its single-differential RMS", 49.0, np.median(rms(channels)) * 1e6, None, "µV", f"{_RECORDING}: 31–86")
+    frequency = np.median(median_frequency(*power_spectrum(channels, clock.rate)))
+    yield Check("Its median frequency", 74.0, frequency, None, "Hz", f"{_RECORDING}: 60–103")
