@@ -9,8 +9,9 @@ from ..geometry.cuff import Cuff
 from ..geometry.ideal import IdealCuff
 from ..geometry.wall_layout import axial
 from ..sources.multipoles import PointSource
+from .sensitivity_fibres import Territory, fibres_in
 from .sensitivity_probe import Probe, peak_along
-from .sensitivity_territory import Territory, contacts_of, cuff_stations, fibres_in
+from .sensitivity_territory import cuff_stations
 
 PICKUP_SHARE = 0.1  # of the gain at the surface
 
@@ -125,7 +126,7 @@ def fascicle_gains(probe: Probe, source: PointSource) -> FascicleGains | None:
         shares = [areas / areas.sum() for _, areas in filled]
         lines = np.vstack([each for each, _ in filled])
         owner = np.repeat(np.eye(len(fascicles)), [len(each) for each in shares], axis=0)
-        return lines, owner * np.concatenate(shares)[:, None], cuff_stations(cuff, contacts_of(model), 0.0, lines)
+        return lines, owner * np.concatenate(shares)[:, None], cuff_stations(cuff, model.contacts(), 0.0, lines)
 
     lines, means, x = probe.remember("fascicles", lay_out)
     return FascicleGains(probe.peaks(source, lines, x) @ means)

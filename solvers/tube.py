@@ -34,6 +34,8 @@ class TubeField:
             raise no_model(f"a cuff in a {tissue.kind}")
         if cuff.slit:
             raise no_model("a cuff with a slit", "close the slit")
+        if cuff.ingrowth:
+            raise no_model("a cuff with ingrowth", "remove it")
         self.contacts = tuple(patch.name for patch in cuff.patches)
         self._cuff, self._layers = cuff, concentric_layers(tissue, cuff.radius)
         self._alike: dict[tuple[str, float, float], list[int]] = defaultdict(list)

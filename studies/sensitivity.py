@@ -1,26 +1,19 @@
 """The sensitivity study: what each channel records of one small source, wherever it lies."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from ..analysis.sensitivity import fascicle_gains, merit_of
+from ..analysis.sensitivity_fibres import Territory
 from ..analysis.sensitivity_probe import Probe
-from ..analysis.sensitivity_territory import (
-    Distances,
-    Territory,
-    channel_centres,
-    contacts_of,
-    distances_for,
-    territory_of,
-)
+from ..analysis.sensitivity_territory import territory_of
 from ..core.arrays import Floats, show_point
-from ..core.errors import InputError, OutsideTissue, blame, suggest
+from ..core.errors import InputError, OutsideTissue, blame
 from ..core.progress import step
-from ..core.spec import Spec
-from ..core.units import Length, Quantity, show
+from ..core.units import show
 from ..export.page import Page
 from ..geometry.cuff import Cuff
 from ..geometry.electrode import Montage
@@ -31,43 +24,22 @@ from ..solvers.analytic import AnalyticField, analytic_field
 from ..solvers.mesh_field import MeshField
 from ..solvers.solve import field_key, lead_field
 from ..sources.multipoles import AnyPointSource, Dipole, InverseCube
-from .claims import Claiming
+from .claims import Claiming, claims_part
 from .direct_dipole import DirectDipole
 from .field_study import FieldStudy
-from .sensitivity_places import SAMPLES_PER_POINT, Place, SourceMap, SourcePath, default_map, default_paths
+from .sensitivity_places import SourceMap, SourcePath, default_map, default_paths
+from .sensitivity_ranking import Ranking
 from .sensitivity_survey import Curve, Survey
 from .study import Outcome
 
 MAX_PLACES = 64  # paths, and maps
 MAX_SAMPLES = 2_000_000  # positions of the source in one design
 MAX_ROWS = 5_000_000  # of one design in sensitivity.csv
-MAX_JUDGED = 64  # channels
-FEW_CHANNELS = 4
 
 Method = Literal["analytic", "fem"]
 
 # The last few analytic fields, so that their samples are remembered through a sweep as a cached field's are.
 _analytic: dict[str, AnalyticField] = {}
-
-
-class Ranking(Spec):
-    """Which channels are judged, and by which fibres.
-
-    Distances run from a cuff's wall, from the muscle's top under skin contacts, and otherwise from the contacts.
-    """
-
-    channels: tuple[str, ...] | None = Field(default=None, min_length=1, max_length=MAX_JUDGED)
-    """To measure and draw. By default all of up to four, or else the one in the middle."""
-    surface: Length | None = None
-    """To the nearest fibres. By default a nerve's own, or a fifth of the bore's radius; 1 mm under skin contacts; and
-    0.1 mm from wires and needles."""
-    depth: Length | None = None
-    """To the deep fibres. By default a cuff's axis, 10 mm under skin contacts, and 1 mm from wires and needles."""
-    outside: Length | None = None
-    """To the sources that should be rejected. By default ten radii from a cuff's axis, 30 mm under skin contacts, and
-    10 mm from wires and needles."""
-    threshold: Annotated[float, Quantity("V", "uV", 1e-24, 1e3)] | None = None
-    """The signal that bounds the pick-up volume. By default a tenth of the gain at the surface."""
 
 
 class Sensitivity(Claiming, FieldStudy):
@@ -100,11 +72,11 @@ class Sensitivity(Claiming, FieldStudy):
         self.model.check()
         montage = self.electrode.channels()
         self._check_methods(montage)
-        self._judged(montage)
-        self._distances()
+        self.ranking.judged(self.model, montage)
+        self.ranking.distances(self.model)
         self._check_size(len(montage.names))
         for name, path in (self.paths or {}).items():
-            if path.take == "point":
+            if path.take != "sphere":
                 self._check_points(path.course(), path.positions, f"paths.{name}")
         if self.direct:
             self._check_points(np.array([self.direct.position]), np.array([self.direct.position]), "direct.position")
@@ -117,7 +89,9 @@ class Sensitivity(Claiming, FieldStudy):
         fields: dict[str, AnalyticField | MeshField | None] = {"analytic": exact, "fem": solved}
         probes = {method: Probe(model, field, montage) for method, field in fields.items() if field}
         method, probe = list(probes.items())[-1]
-        judged = probe.remember(("judged", self.ranking.channels, montage.names), lambda: self._judged(montage))
+        judged = probe.remember(
+            ("judged", self.ranking.channels, montage.names), lambda: self.ranking.judged(self.model, montage)
+        )
         with step("Sampling"):
             singles = {montage.names[k]: probe.only([k]) for k in judged}
             merits = {
@@ -125,7 +99,7 @@ class Sensitivity(Claiming, FieldStudy):
                 for name, single in singles.items()
             }
             first = merits[montage.names[judged[0]]].territory
-            x = probe.remember(("stations", self._distances()), lambda: self._stations(probe, first))
+            x = probe.remember(("stations", self.ranking.distances(self.model)), lambda: self._stations(probe, first))
             paths = self.paths
             if paths is None:
                 paths = probe.remember(("paths", judged[0], first.distances), lambda: default_paths(model, first))
@@ -151,7 +125,6 @@ class Sensitivity(Claiming, FieldStudy):
 
     @classmethod
     def present(cls, designs: Mapping[str, tuple[Self, Outcome]]) -> Page:
-        from .claims import claims_part
         from .sensitivity_page import page_of
 
         title = next(iter(designs.values()))[0].title or "Sensitivity"
@@ -217,15 +190,8 @@ class Sensitivity(Claiming, FieldStudy):
                 _analytic[key] = analytic_field(self.model)
         return _analytic[key]
 
-    def _distances(self) -> Distances:
-        try:
-            return distances_for(self.model, self.ranking.surface, self.ranking.depth, self.ranking.outside)
-        except InputError as error:
-            error.key = f"ranking.{error.key}"
-            raise
-
     def _territory(self, single: Probe) -> Territory:
-        distances = self._distances()
+        distances = self.ranking.distances(self.model)
         with blame("ranking.surface"):
             return single.remember(distances, lambda: territory_of(self.model, single.montage.weights[0], distances))
 
@@ -234,21 +200,6 @@ class Sensitivity(Claiming, FieldStudy):
         if len(probe.montage.names) == 1:
             return first.x
         return territory_of(self.model, np.abs(probe.montage.weights).max(axis=0), first.distances).x
-
-    def _judged(self, montage: Montage) -> list[int]:
-        for name in self.ranking.channels or ():
-            if name not in montage.names:
-                raise InputError(
-                    f"there is no channel {name[:60]!r}.", suggest(name, montage.names), key="ranking.channels"
-                )
-        if self.ranking.channels:
-            return [montage.names.index(name) for name in dict.fromkeys(self.ranking.channels)]
-        if len(montage.names) <= FEW_CHANNELS:
-            return list(range(len(montage.names)))
-        if isinstance(self.electrode, Cuff | IdealCuff):
-            return [0]
-        centres = channel_centres(contacts_of(self.model), montage.weights)
-        return [int(np.linalg.norm(centres - centres.mean(axis=0), axis=1).round(9).argmin())]
 
     def _check_methods(self, montage: Montage) -> None:
         sources = {f"paths.{name}.source": path.source for name, path in (self.paths or {}).items()}
@@ -281,14 +232,11 @@ class Sensitivity(Claiming, FieldStudy):
             )
 
     def _check_size(self, channels: int) -> None:
-        def samples(places: Mapping[str, Place]) -> int:
-            return sum(len(place.positions) * SAMPLES_PER_POINT[place.take] for place in places.values())
-
         paths = self.paths or {}
         rows = channels * len(set(self.methods)) * sum(path.points for path in paths.values())
         for key, count, most, what in (
-            ("paths", samples(paths), MAX_SAMPLES, "positions of the source"),
-            ("maps", samples(self.maps or {}), MAX_SAMPLES, "positions of the source"),
+            ("paths", sum(path.samples for path in paths.values()), MAX_SAMPLES, "positions of the source"),
+            ("maps", sum(each.samples for each in (self.maps or {}).values()), MAX_SAMPLES, "positions of the source"),
             ("paths", rows, MAX_ROWS, "rows"),
         ):
             if count > most:
@@ -296,8 +244,15 @@ class Sensitivity(Claiming, FieldStudy):
 
     def _check_points(self, course: Floats, points: Floats, key: str) -> None:
         """Refuse, before meshing, a course that leaves the tissue or points that no method can serve."""
-        self.model.check_points(course, key)
         cuff = self.electrode
+        if self.uses_finite_elements and isinstance(cuff, Cuff | IdealCuff):
+            for point in points[np.maximum(np.abs(points[:, 0]), np.hypot(*points[:, 1:].T)) > cuff.reach]:
+                raise OutsideTissue(
+                    f"the point {show_point(point)} lies beyond the mesh.",
+                    f"Keep within {show(cuff.reach, 'm')} of the cuff.",
+                    key=key,
+                )
+        self.model.check_points(course, key)
         if isinstance(cuff, IdealCuff):
             for point in points[~analytic_field(Model(Homogeneous(), cuff)).covers(points)]:
                 raise OutsideTissue(f"the point {show_point(point)} lies on a contact.", "Move it off.", key=key)
@@ -306,12 +261,5 @@ class Sensitivity(Claiming, FieldStudy):
                 raise OutsideTissue(
                     f"the analytic model does not apply at {show_point(point)}: a cuff's has no outside.",
                     'Keep within the bore, or add "fem" to `methods`.',
-                    key=key,
-                )
-        elif isinstance(cuff, Cuff | IdealCuff):
-            for point in points[np.maximum(np.abs(points[:, 0]), np.hypot(*points[:, 1:].T)) > cuff.reach]:
-                raise OutsideTissue(
-                    f"the point {show_point(point)} lies beyond the mesh.",
-                    f"Keep within {show(cuff.reach, 'm')} of the cuff.",
                     key=key,
                 )

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from ..analysis.sensitivity import FascicleGains, Merit, decibels
-from ..analysis.sensitivity_territory import contacts_of
 from ..core.arrays import Floats
 from ..export.page import Chart, Heat, Panel, Series, Shape
+from ..export.readable import number
 from ..geometry.cuff import Cuff
 from ..geometry.ideal import IdealCuff
 from ..geometry.wall_layout import axial
 from ..sources.multipoles import PointSource
-from .sensitivity_places import SourcePath
+from .sensitivity_places import Place, SourcePath
 from .sensitivity_survey import Curve, Survey
 
 MAX_PANELS = 12  # in one chart
@@ -58,8 +58,9 @@ def _abscissa(path: SourcePath) -> tuple[str, Floats]:
     return "Distance along the path (mm)", np.linalg.norm(points - points[0], axis=1)
 
 
-def _path_title(name: str, path: SourcePath) -> str:
-    return name + {"point": "", "fibre": " (fibre's peak)", "sphere": " (any direction)"}[path.take]
+def _quantity(place: Place, having: Iterable[Survey | Curve]) -> str:
+    name = {"point": "Signal", "fibre": "Fibre's peak", "sphere": "Worst direction"}[place.take]
+    return f"{name} ({level_unit(having)})"
 
 
 def _path_panel(name: str, surveys: Surveys) -> Panel:
@@ -85,9 +86,9 @@ def _path_panel(name: str, surveys: Surveys) -> Panel:
     top = float(np.fmax.reduce(levels))
     return Panel(
         x_label,
-        f"Signal ({level_unit(survey.curves[name] for survey in having.values())})",
+        _quantity(curve.path, [survey.curves[name] for survey in having.values()]),
         series,
-        title=_path_title(name, curve.path),
+        title=name,
         x_log=curve.path.spacing == "log",
         y_limits=(top - _CURVE_RANGE, top + 5) if np.fmin.reduce(levels) < top - _CURVE_RANGE else None,
         below=Panel("", "Error (%)", errors) if errors else None,
@@ -115,6 +116,10 @@ def path_charts(surveys: Surveys, external: bool) -> list[Chart]:
     return charts
 
 
+def _left_out(panels: int) -> str:
+    return f" These are the first {MAX_PANELS} of {panels}." if panels > MAX_PANELS else ""
+
+
 def _limits(levels: list[Floats]) -> tuple[float, float] | None:
     known = np.concatenate([each[np.isfinite(each)] for each in levels])
     if not len(known):
@@ -133,7 +138,7 @@ def _outlines(survey: Survey, channel: str) -> list[Shape]:
     curves = [cuff.radius * np.column_stack([np.cos(turn), np.sin(turn)])]
     curves += [outline.curve for outline in (section.nerve, *section.fascicles) if outline]
     weights = cuff.channels().weights[survey.channels.index(channel)]
-    for patch, contact, weight in zip(cuff.patches, contacts_of(survey.model), weights, strict=True):
+    for patch, contact, weight in zip(cuff.patches, survey.model.contacts(), weights, strict=True):
         if weight and patch.area and patch.shape != "ring":
             arc = np.exp(1j * (patch.angle + np.linspace(-0.5, 0.5, 25) * patch.width / cuff.radius)) * cuff.radius
             curves.append(np.concatenate([arc, 1.05 * arc[::-1]]).view(float).reshape(-1, 2))
@@ -149,16 +154,15 @@ def _section(survey: Survey, merit: Merit) -> tuple[Floats, Floats, Floats]:
     from scipy.spatial import cKDTree
 
     territory, levels = merit.territory, level(survey.source, merit.gains)
-    known = np.isfinite(levels) & (territory.target | ~territory.target.any())
+    known = np.isfinite(levels)
     scale = float(np.ptp(territory.lines, axis=0).max())
     kept = np.unique(np.round(territory.lines[known] / scale, 4), axis=0, return_index=True)[1]
     lines, levels = territory.lines[known][kept], levels[known][kept]
-    regions = territory.regions or (shapely.MultiPoint(lines).convex_hull,)
-    low, high = shapely.total_bounds(regions).reshape(2, 2)
+    low, high = shapely.total_bounds(territory.regions).reshape(2, 2)
     y, z = np.linspace(low, high, _PIXELS).T
     pixels = np.stack(np.meshgrid(y, z, indexing="ij"), axis=-1)
     image = np.full(pixels.shape[:2], np.nan)
-    for region in regions:
+    for region in territory.regions:
         own, inside = (
             shapely.dwithin(region, shapely.points(lines), 1e-6 * scale),
             shapely.contains_xy(region, pixels[..., 0], pixels[..., 1]),
@@ -183,6 +187,7 @@ def section_chart(surveys: Surveys) -> list[Chart]:
         for image, (label, survey, channel) in zip(images, shown, strict=True)
     ]
     caption = "The peak signal as the source travels along each fibre, interpolated between the fibres sampled."
+    caption += _left_out(len(list(judged(surveys))))
     return [Chart("cross-section", caption, panels, columns=3 if len(panels) == 3 or len(panels) > 4 else 2)]
 
 
@@ -200,12 +205,14 @@ def map_charts(surveys: Surveys) -> list[Chart]:
             place = survey.maps[name][0]
             (up, rows), (along, columns) = place.axes.items()
             fixed = ({*"xyz"} - {up, along}).pop()
-            title = f"{label}, {fixed} = {round(place.start['xyz'.index(fixed)] * 1e3, 2) + 0:g} mm"
-            heat = Heat(columns * 1e3, rows * 1e3, values, f"Signal ({level_unit(having.values())})", limits)
+            title = f"{label}, {fixed} = {number(round(place.start['xyz'.index(fixed)] * 1e3, 2))} mm"
+            heat = Heat(columns * 1e3, rows * 1e3, values, _quantity(place, having.values()), limits)
             equal = 1 / 3 < np.ptp(columns) / np.ptp(rows) < 3
             panels.append(Panel(f"{along} (mm)", f"{up} (mm)", heat=heat, title=title, equal=bool(equal)))
         if limits:
-            charts.append(Chart(f"map-{name}", f"The signal over the map {_path_title(name, place)}.", panels))
+            charts.append(
+                Chart(f"map-{name}", f"The signal over the map “{name}”.{_left_out(len(list(judged(having))))}", panels)
+            )
     return charts
 
 

@@ -123,8 +123,7 @@ def _alone(entry: tuple[str, Merit], unit: str) -> str:
 
 def _fascicle_verdict(surveys: Surveys) -> Iterator[str]:
     told = [
-        f"{(margins > 0).sum()} of {len(margins)}{'' if design == 'default' else f' for {design}'} "
-        f"(mean margin {margins.mean():.1f} dB)"
+        f"{(margins > 0).sum()} of {len(margins)}{'' if design == 'default' else f' for {design}'}"
         for design, survey in surveys.items()
         if survey.fascicles and len(margins := survey.fascicles.best_margins)
     ]

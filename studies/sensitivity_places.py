@@ -1,13 +1,13 @@
 """Where the sensitivity study puts its source: along paths and over maps."""
 
-from functools import cached_property
+from abc import abstractmethod
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from ..analysis.sensitivity_fibres import Territory
 from ..analysis.sensitivity_probe import Probe
-from ..analysis.sensitivity_territory import Territory
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.spec import Spec
@@ -20,7 +20,7 @@ from ..sources.multipoles import AnyPointSource, PointSource
 
 MAX_PATH_POINTS = 100_000
 MAX_MAP_POINTS = 1000  # along its longer side
-SAMPLES_PER_POINT = {"point": 1, "fibre": 100, "sphere": 110}  # roughly, for the limit on a study's size
+_SAMPLES_PER_POINT = {"point": 1, "fibre": 100, "sphere": 110}  # roughly, for the limit on a study's size
 
 
 def _nerve_reach(model: Model) -> float:
@@ -41,6 +41,16 @@ class Place(Spec):
     take: Literal["point", "fibre", "sphere"] = "point"
     """The signed value at each point; or the largest magnitude along the fibre through it, or over all directions
     at its distance from the origin, leaving out a nerve."""
+
+    @property
+    @abstractmethod
+    def count(self) -> int:
+        """The number of points."""
+
+    @property
+    def samples(self) -> int:
+        """About how many positions of the source they take."""
+        return self.count * _SAMPLES_PER_POINT[self.take]
 
     def signals(self, probe: Probe, source: PointSource, points: Floats, x: Floats) -> Floats:
         """Return shape (channels, points); NaN where the probe does not apply. Fibres are sampled at `x`."""
@@ -81,7 +91,11 @@ class SourcePath(Place):
             )
         return self
 
-    @cached_property
+    @property
+    def count(self) -> int:
+        return self.points
+
+    @property
     def positions(self) -> Floats:
         """Shape (points, 3)."""
         shares = np.linspace(0, 1, self.points)
@@ -122,7 +136,11 @@ class SourceMap(Place):
             )
         return self
 
-    @cached_property
+    @property
+    def count(self) -> int:
+        return int(np.prod([len(axis) for axis in self.axes.values()]))
+
+    @property
     def axes(self) -> dict[str, Floats]:
         """The coordinates down the map's side, then those along its foot. y is upright where it varies."""
         sides = np.abs(np.subtract(self.stop, self.start))
@@ -133,7 +151,7 @@ class SourceMap(Place):
             if sides[k]
         }
 
-    @cached_property
+    @property
     def positions(self) -> Floats:
         """Shape (points, 3), row after row."""
         grids = dict(zip(self.axes, np.meshgrid(*self.axes.values(), indexing="ij"), strict=True))
@@ -165,9 +183,11 @@ def default_paths(model: Model, territory: Territory) -> dict[str, SourcePath]:
             "across": SourcePath(start=_point(x, near + aside), stop=_point(x, near - aside), take="fibre"),
             "along": SourcePath(start=_point(ends[0], near), stop=_point(ends[1], near), points=161),
         }
-    far_side = toward * (territory.lines @ toward).min()
+    heights = territory.lines @ toward
     paths = {
-        "radial": SourcePath(start=_point(x, far_side), stop=_point(x, near), points=27, take="fibre"),
+        "radial": SourcePath(
+            start=_point(x, toward * heights.min()), stop=_point(x, toward * heights.max()), points=27, take="fibre"
+        ),
         "axis": SourcePath(start=(ends[0], 0, 0), stop=(ends[1], 0, 0), points=100),
         "offset": SourcePath(start=_point(ends[0], near), stop=_point(ends[1], near), points=100),
     }

@@ -123,6 +123,7 @@ def test_the_tube_has_no_outside():
         ({"second_diameter": 2e-3}, {}, "not round"),
         ({"generate": {"fascicles": 3}}, {}, "3 fascicles"),
         ({}, {"slit": 1e-4}, "slit"),
+        ({}, {"ingrowth": {"length": 2e-3}}, "ingrowth"),
         ({"endoneurium": {"along": 1e-6, "across": 1}}, {}, "anisotropic"),
     ],
 )
