@@ -78,7 +78,7 @@ def _facet_sizes(outline: Outline, others: Sequence[Outline], scale: float) -> F
         inside = other.area < outline.area and outline.polygon.contains(shapely.Point(other.points[0]))
         gap = shapely.distance(points, other.polygon.exterior)
         sizes = np.where((bend > 0) == inside, np.minimum(sizes, facet_limit(gap, radius, scale)), sizes)
-    return np.maximum(sizes, outline.diameter / 40)
+    return np.asarray(np.maximum(sizes, outline.diameter / 40))
 
 
 def _refine_along(scene: Scene, points: Floats, sizes: Floats, usual: float, half_length: float) -> None:

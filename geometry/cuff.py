@@ -1,5 +1,6 @@
 """An insulating tube with contacts flush in its bore."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self
@@ -157,10 +158,10 @@ class Cuff(WallLayout, SurfaceElectrode):
                 raise InputError(f"this makes more than {MAX_CONTACTS} contacts.", "Use fewer.", key="segments")
             spots = [(x, 2 * np.pi * k / self.segments) for k in range(self.segments) for x, _ in spots]
             groups = [(centre + k * count, near + k * count) for k in range(self.segments) for centre, near in groups]
-        patches = [self._patch_at("", shape, x, angle, self.contact_size, width) for x, angle in spots]
+        patches = tuple(self._patch_at("", shape, x, angle, self.contact_size, width) for x, angle in spots)
         if self.slit and self.extent == "full" and shape != "ring":
             patches, groups = self._clear_of_slit(patches, groups)
-        return tuple(WallPatch(**vars(patch) | {"name": f"c{k}"}) for k, patch in enumerate(patches)), groups
+        return tuple(replace(patch, name=f"c{k}") for k, patch in enumerate(patches)), groups
 
     def _patch_at(self, name: str, shape: str, x: float, angle: float, size: float, width: float | None) -> WallPatch:
         if shape == "disc":
@@ -173,7 +174,7 @@ class Cuff(WallLayout, SurfaceElectrode):
         arc = self.circumference - self.diameter * np.arcsin(self.slit / self.diameter) - 0.4 * size
         return WallPatch(name, "rectangle", x, self.slit_angle - np.pi, size, float(arc))
 
-    def _clear_of_slit(self, patches: list[WallPatch], groups: list[tuple[int, Ints]]) -> Placement:
+    def _clear_of_slit(self, patches: tuple[WallPatch, ...], groups: list[tuple[int, Ints]]) -> Placement:
         """Drop the contacts on the slit, and the channels that use them or reach across it."""
         kept = np.array([self.slit_clearance(patch) >= 0.1 * patch.length for patch in patches])
         side = np.array([(patch.angle - self.slit_angle) % (2 * np.pi) for patch in patches])

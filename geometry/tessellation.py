@@ -15,7 +15,7 @@ Tessellation = Literal["triangular", "square", "hexagonal"]
 NEIGHBOURS = {"triangular": 3, "square": 4, "hexagonal": 6}
 _ROOT3 = float(np.sqrt(3))
 # In spacings: the rectangle that repeats, and the sites within it.
-_REPEATS = {
+_REPEATS: dict[str, tuple[tuple[float, float], list[tuple[float, float]]]] = {
     "triangular": ((3.0, _ROOT3), [(0, 0), (1, 0), (1.5, _ROOT3 / 2), (2.5, _ROOT3 / 2)]),
     "square": ((1.0, 1.0), [(0, 0)]),
     "hexagonal": ((1.0, _ROOT3), [(0, 0), (0.5, _ROOT3 / 2)]),

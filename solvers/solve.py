@@ -14,6 +14,7 @@ from ..geometry.mesh import Mesh
 from ..geometry.model import Model
 from . import harmonic, ranks
 from .cache import fetch
+from .contact_rims import crowded
 from .field_file import FORMAT, load_field, load_mesh, save_field, save_mesh
 from .finite_elements import PointCurrents, Problem
 from .memory import UNKNOWNS_PER_CELL, available_memory, check_size, check_unknowns
@@ -89,11 +90,13 @@ def dipole_field(model: Model, position: ArrayLike, moment: ArrayLike) -> MeshFi
 def _problem(mesh: Mesh, model: Model) -> tuple[Problem, Sampler]:
     contacts, sheaths = model.contacts(), model.tissue.sheaths()
     check_unknowns(len(mesh.conducting) * UNKNOWNS_PER_CELL[mesh.degree], mesh.degree, len(contacts))
+    if mesh.contacts and np.isfinite(model.electrode.surface_resistance()):
+        mesh = crowded(mesh)
     conductivities = _conductivities(mesh, model)
     injections = np.empty((0, 3)) if mesh.contacts else np.vstack([contact.points for contact in contacts])
     sampler, ideal = Sampler(mesh, conductivities, injections), None
     if len(injections):
-        shares = sparse.block_diag([contact.weights[:, None] for contact in contacts], format="csr")
+        shares = sparse.block_diag([sparse.coo_array(contact.weights[:, None]) for contact in contacts], format="csr")
         ideal = PointCurrents(*sampler.locate(injections), sparse.csr_array(shares))
     problem = Problem(
         mesh=mesh,

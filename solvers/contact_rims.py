@@ -1,0 +1,39 @@
+"""Lets the cells at a metal contact's rim follow the current that crowds there.
+
+The potential rises as the square root of the distance from the rim. A quadratic cell has that very shape when the
+middle nodes of its edges stand a quarter of the way from the rim, as is done at a crack's tip in fracture mechanics.
+This costs no unknowns, and cuts the error in a disc's resistance about tenfold.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..geometry.curved_cells import curved_quality
+from ..geometry.mesh import EDGES, Mesh
+
+_SHARES = (0.27, 0.32, 0.4, 0.5)  # a quarter itself would leave no Jacobian; the rest are for cells that would fold
+
+
+def crowded(mesh: Mesh) -> Mesh:
+    """Return the mesh with the middle nodes next to each contact's rim slid toward it, along their edges."""
+    sides = np.concatenate(list(mesh.contact_sides.values()))
+    triangles = mesh.side_nodes(sides)
+    once = np.bincount(triangles[:, 3:].ravel())[triangles[:, 3:]] == 1
+    rim = np.zeros(len(mesh.nodes), dtype=bool)
+    rim[triangles[:, EDGES[:3]][once]] = True
+    edges = mesh.edges()
+    first, second, middle = edges[rim[edges[:, 0]] != rim[edges[:, 1]]].T
+    near, far = np.where(rim[first], first, second), np.where(rim[first], second, first)
+    cells = mesh.cells[rim[mesh.cells[:, :4]].any(axis=1)]
+    nodes, level = mesh.nodes.copy(), np.zeros(len(mesh.nodes), dtype=np.int64)
+    while True:
+        t = np.array(_SHARES)[level[middle], None]
+        curve = (1 - t) * (1 - 2 * t) * mesh.nodes[near] + t * (2 * t - 1) * mesh.nodes[far]
+        nodes[middle] = curve + 4 * t * (1 - t) * mesh.nodes[middle]
+        eased = np.intersect1d(cells[~(curved_quality(nodes[cells]) > 1e-4)], middle[level[middle] < len(_SHARES) - 1])
+        if not len(eased):
+            result = replace(mesh, nodes=nodes)
+            result.__dict__.update(facing=mesh.facing, contact_sides=mesh.contact_sides)  # the cells are the same
+            return result
+        level[eased] += 1
