@@ -1,6 +1,7 @@
 """The whole circuit in time, block by block: network, blanking, amplifiers, detector, filters, converter."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,12 +15,14 @@ from .circuit import Circuit
 from .converter import Sampler, Status
 from .discrete import Filter
 from .inputs import Gaps, Inputs, Schedule
+from .lift_off import Detector
 from .noise import NoiseSpectrum, NoiseStream, noise_band
 
 MAX_UPSAMPLING = 64
 
 _BLOCK_VALUES = 2**17  # small enough to stay in the processor's cache
 _LONGEST_BLOCK = 8192
+_THREADED_CONTACTS = 24
 _CLIPPED, _FLAGGED = 1, 2
 
 
@@ -80,9 +83,31 @@ class _Blanking:
         self._held, self._done = block[:, -1].copy(), self._done + block.shape[1]
 
 
-def _even_blocks(blocks: Iterable[ArrayLike], rows: int, length: int) -> Iterator[tuple[Floats, bool]]:
-    """Check the blocks, cut long ones, and say which is the last."""
-    waiting = None
+class _Detection:
+    """Rectifies, smooths and compares."""
+
+    def __init__(self, detector: Detector, rate: float, channels: int, longest: int) -> None:
+        self._threshold, self._kept = detector.threshold, np.exp(-1 / (detector.smoothing * rate))
+        self._shares = (1 - self._kept) * self._kept ** np.arange(longest)[::-1]
+        self._shares[self._shares < 1e-30] = 0
+        self._level = np.zeros(channels)
+
+    def __call__(self, block: Floats, status: Status) -> None:
+        from scipy import signal
+
+        rectified, length = abs(block), block.shape[1]
+        # An average cannot pass a threshold that nothing in it passes, so most channels need only their last level.
+        near = np.maximum(rectified.max(axis=1), self._level) > self._threshold
+        if near.any():
+            before = self._kept * self._level[near, None]
+            levels = signal.lfilter([1 - self._kept], [1, -self._kept], rectified[near], zi=before)[0]
+            status[near] |= (levels > self._threshold) * np.uint8(_FLAGGED)
+        self._level = self._kept**length * self._level + rectified @ self._shares[-length:]
+
+
+def _even_blocks(blocks: Iterable[ArrayLike], rows: int, length: int) -> Iterator[Floats]:
+    """Check the blocks, and cut long ones."""
+    empty = True
     for given in blocks:
         block = np.asarray(given, dtype=float)
         if block.ndim != 2 or len(block) != rows:
@@ -90,14 +115,33 @@ def _even_blocks(blocks: Iterable[ArrayLike], rows: int, length: int) -> Iterato
                 f"the voltages have shape {block.shape}.", f"Give one row for each of the {rows} contacts."
             )
         for start in range(0, block.shape[1], length):
-            if waiting is not None:
-                yield waiting, False
-            waiting = block[:, start : start + length].copy()
-            if not np.isfinite(waiting).all():
+            part, empty = block[:, start : start + length].copy(), False
+            if not np.isfinite(part).all():
                 raise InputError("the voltages hold NaN or infinity.", "Give finite numbers, in volts.")
-    if waiting is None:
+            yield part
+    if empty:
         raise InputError("the signal has no samples.", "Give at least one.")
-    yield waiting, True
+
+
+def _one_ahead(
+    work: Callable[[Floats], Floats], first: Floats, rest: Iterator[Floats], *, threaded: bool
+) -> Iterator[tuple[Floats, bool]]:
+    """Yield the result for each block, and whether it is the last. A thread can work on the next meanwhile."""
+    done = work(first)
+    if threaded:
+        from threadpoolctl import threadpool_limits
+
+        # The products are small, so two threads that each do their own beat two that share every one.
+        with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as pool:
+            for block in rest:
+                coming = pool.submit(work, block)
+                yield done, False
+                done = coming.result()
+    else:
+        for block in rest:
+            yield done, False
+            done = work(block)
+    yield done, True
 
 
 def _analogue(
@@ -111,23 +155,21 @@ def _analogue(
     gains = np.cumprod([stage.gain for stage in frontend.stages])
     stages = [_Stage(*each, rate, channels, clean=clean) for each in zip(frontend.stages, gains, strict=True)]
     filters = Filter.of(frontend.filters(), rate, channels)
-    detector = None if clean else frontend.detector
-    smooth = Filter.smoothing(detector.smoothing if detector else 1.0, rate, channels)
-    blank = None
-    for block, last in _even_blocks(blocks, rows, length):
-        if blank is None:
-            turns, peaks = inputs.settle(block[:, 0])
-            blank = _Blanking(triggers, frontend.blanking, rate, peaks.real.sum(axis=1))
-            for stage in stages:
-                peaks = stage.settle(turns, peaks)
-            filters.settle(turns, peaks)
-        values = inputs(block)
+    detect = _Detection(frontend.detector, rate, channels, length) if frontend.detector and not clean else None
+    cut = _even_blocks(blocks, rows, length)
+    first = next(cut)
+    turns, peaks = inputs.settle(first[:, 0])
+    blank = _Blanking(triggers, frontend.blanking, rate, peaks.real.sum(axis=1))
+    for stage in stages:
+        peaks = stage.settle(turns, peaks)
+    filters.settle(turns, peaks)
+    for values, last in _one_ahead(inputs, first, cut, threaded=rows > _THREADED_CONTACTS):
         blank(values)
         status = np.zeros(values.shape, dtype=np.uint8)
         for stage in stages:
             values = stage(values, status)
-        if detector:
-            status |= (smooth(abs(values)) > detector.threshold) * np.uint8(_FLAGGED)
+        if detect:
+            detect(values, status)
         yield filters(values), status, last
 
 

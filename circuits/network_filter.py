@@ -116,10 +116,13 @@ class NetworkFilter:
     """Applies one `Response`, and then the channels' weights, to what `Lags.advance` returns."""
 
     def __init__(self, lags: Lags, response: Response, weights: Floats) -> None:
+        from scipy import sparse
+
         mixing = weights @ response.mixing
         # A large array's coupling is approximate anyway, and single precision halves its cost.
         precision = np.float64 if weights.shape[1] <= _EXACT_CONTACTS else np.float32
-        self._own, self._weights = lags.maps(response.own), weights
+        self._own = lags.maps(response.own)
+        self._weights = sparse.csr_array(weights) if np.mean(weights != 0) < 0.1 else weights
         self._coupling = lags.maps(response.coupling).astype(precision)
         self._mixing = mixing.transpose(1, 0, 2).reshape(len(weights), -1).astype(precision)
         self.direct: Floats = weights * response.own.sum(axis=1) + np.tensordot(
@@ -128,7 +131,7 @@ class NetworkFilter:
 
     def __call__(self, advanced: Floats, length: int) -> Floats:
         rows = len(advanced)
-        channels = self._weights @ (advanced @ self._own).reshape(rows, -1)
+        channels: Floats = self._weights @ (advanced @ self._own).reshape(rows, -1)
         if len(self._coupling):
             coupled = advanced.reshape(-1, advanced.shape[2]).astype(self._coupling.dtype) @ self._coupling
             channels += self._mixing @ coupled.reshape(self._mixing.shape[1], -1)

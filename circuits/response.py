@@ -32,6 +32,16 @@ def gain(circuit: Circuit, frequencies: Floats) -> Complexes:
     return np.asarray(network * circuit.gain * cascade(circuit.sections, frequencies)[:, None], dtype=complex)
 
 
+def _rejection(own: Complexes, common: Complexes) -> Floats:
+    return np.minimum(decibels(own) - decibels(common), DYNAMIC_RANGE)
+
+
+def rejection(circuit: Circuit, frequencies: Floats) -> Floats:
+    """Return the common-mode rejection in dB, shape (frequencies, channels)."""
+    gains = (_gains(circuit, circuit.network.solve(frequency)) for frequency in frequencies)
+    return np.array([_rejection(own, through @ circuit.common) for through, own in gains])
+
+
 def source_impedance(circuit: Circuit, frequencies: Floats) -> Floats:
     """Return |Z| that each channel looks into, tissue included: for a pair, that between its two leads."""
     weights = circuit.montage.weights
@@ -60,7 +70,7 @@ def response(circuit: Circuit, frequencies: Floats, rate: float = 0.0) -> dict[s
     quantities = {
         "gain_db": (decibels(own * after), "dB"),
         "phase": (np.angle(own * after), "rad"),
-        "cmrr_db": (np.minimum(decibels(own) - decibels(common), DYNAMIC_RANGE), "dB"),
+        "cmrr_db": (_rejection(own, common), "dB"),
         "output_noise": (np.sqrt(np.maximum(power, 0) * abs(after) ** 2 + rounding), "V/√Hz"),
         "source_impedance": (source_impedance(circuit, frequencies), "ohm"),
     }

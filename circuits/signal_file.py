@@ -10,10 +10,10 @@ from pydantic import Field
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, blame, suggest
-from ..core.headings import fold, unit_scale
+from ..core.headings import fold, is_unit, unit_scale
 from ..core.spec import InputFile
 from ..core.tables import Column, Table, read_blocks
-from ..core.units import Frequency
+from ..core.units import Frequency, scale
 from .circuit import Circuit
 from .edf import EdfFile, is_edf
 from .frontend import MAX_CIRCUIT_CONTACTS
@@ -129,15 +129,7 @@ class SignalFile(Signal):
             raise InputError(
                 f"there is no time column; {first.describe()}.", 'Head one "time (s)", or give signal.rate.'
             )
-        usable = [
-            column is not clock
-            and column.is_numeric
-            and fold(column.name) not in _COUNTERS
-            # A column that has no heading among others that do is a saved row index.
-            and bool(column.heading) == first.has_header
-            and (not column.unit or _is_volts(column.unit))
-            for column in first.columns
-        ]
+        usable = [column is not clock and _is_contact(column, first.has_header) for column in first.columns]
         names = [column.name or f"c{column.position - 1}" for column in first.columns]
         chosen = self._chosen(names, usable)
         positions = [first.columns[index].position for index in chosen]
@@ -167,6 +159,21 @@ def _is_volts(unit: str) -> bool:
         return bool(unit) and unit_scale(unit, "V") > 0
     except InputError:
         return False
+
+
+def _is_contact(column: Column, headed: bool) -> bool:
+    """A column in an unknown unit, or in volts but spoilt, counts: it is better refused than dropped."""
+    if column.unit:
+        return _is_volts(column.unit) or not _is_known(column.unit)
+    # A column that has no heading among others that do is a saved row index.
+    return column.is_numeric and fold(column.name) not in _COUNTERS and bool(column.heading) == headed
+
+
+def _is_known(unit: str) -> bool:
+    try:
+        return scale(f"{unit}*1", unit) > 0
+    except InputError:
+        return is_unit(unit)
 
 
 def _rate_of(clock: Column) -> float:

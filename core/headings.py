@@ -55,6 +55,7 @@ def unit_scale(unit: str, target: str) -> float:
     written = unicodedata.normalize("NFKC", unit.replace("º", "°")).strip()
     per_second = "/s" if target.endswith("/s") and written.casefold().endswith("/s") else ""
     stem = written[: len(written) - len(per_second)]
+    stem = stem.replace(" ", "")
     found = _SIMPLE.fullmatch(stem.casefold())
     if found is None or _BASES[found[2]] not in ("m", "s", "V", "A", "Hz", "ohm", "deg", "rad") or target == "S":
         return scale(unit, target)

@@ -48,7 +48,8 @@ def records(lines: Iterable[Line]) -> Iterator[Line]:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(" ").startswith(("#", "%", "//"))
+    """A spreadsheet's error, such as #DIV/0!, is a cell and no comment."""
+    return line.lstrip(" ").startswith(("#", "%", "//")) and not re.match(r" *#(?:N/A|NV\b|[A-Z/0]+[!?])", line)
 
 
 def cells_of(line: str, separator: str) -> list[str]:
@@ -125,7 +126,8 @@ def _with_separator(texts: Sequence[str], body: Sequence[str], separator: str, f
     numeric = [index for index, count in counts.items() if count * 2 >= filled[index]]
 
     def cells(index: int) -> list[str]:
-        return cells_of(re.sub(r"^ *(?:#|%|//)+ *", "", texts[index]), separator)
+        line = texts[index]
+        return cells_of(line.lstrip("#%/ ") if is_comment(line) else line, separator)
 
     def numbers(row: Sequence[str]) -> int:
         return sum(index < len(row) and is_number(row[index]) for index in numeric)

@@ -172,7 +172,7 @@ def _rows(lines: Iterable[Line], layout: Layout) -> Iterator[tuple[int, list[str
     width = len(layout.headings)
     notes: list[tuple[int, list[str]]] = []
     for number, line in lines:
-        if is_comment(line) and not line.lstrip().startswith(("#N/A", "#DIV", "#VALUE", "#REF", "#NUM", "#NAME")):
+        if is_comment(line):
             continue
         cells = cells_of(line, layout.separator)
         if len(cells) == 1 < width and " " in cells[0] and not is_number(cells[0].split()[0]) and len(notes) < 20:

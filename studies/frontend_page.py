@@ -14,6 +14,7 @@ from .study import Outcome
 
 _HERTZ = "Frequency (Hz)"
 _TRACED_DESIGNS = 4
+_WAVEFORM_SAMPLES = 4000
 _CURVES = {
     "gain_db": ("Gain (dB)", 1.0),
     "cmrr_db": ("Common-mode rejection (dB)", 1.0),
@@ -27,6 +28,7 @@ _SUMMARY = {
     "Mean gain": ("mean_gain_db", "min", "dB"),
     "Deviation": ("deviation_gain_db", "max", "dB"),
     "Least rejection": ("least_cmrr_db", "min", "dB"),
+    "Rejection in 9 builds of 10": ("assured_cmrr_db", "min", "dB"),
     "Noise, RMS": ("input_noise", "max", "V"),
     "Mains, RMS": ("mains_total", "max", "V"),
     "Crosstalk": ("crosstalk_db", "max", "dB"),
@@ -101,7 +103,8 @@ def _summary(outcomes: Mapping[str, Outcome]) -> Table:
         row["Band"] = " to ".join(show(edge, "Hz") for edge in settings.band)
         for heading, (measure, take, unit) in _SUMMARY.items():
             values = _measure(outcome, measure)
-            if len(values) and not (heading == "Gain" and len(_measure(outcome, "mean_gain_db"))):
+            # Where there are many builds, their statistics stand in for the first one's gain and rejection.
+            if len(values) and not (measure in ("gain_db", "least_cmrr_db") and len(_measure(outcome, "mean_gain_db"))):
                 value = float(values.agg(take))
                 row[heading] = f"{value:.1f} dB".replace("-", "−") if unit == "dB" else show(value, unit)
         rows.append(row)
@@ -160,10 +163,12 @@ def _traces(outcomes: Mapping[str, Outcome]) -> Iterator[Chart]:
     panels, averages = [], []
     for name, shown in traced:
         start, title = shown.trace.start, name if len(outcomes) > 1 else ""
-        times = np.arange(start.values.shape[1]) / start.rate
+        # Lifts last seconds, while a waveform shows only over a few thousand samples.
+        values = start.values if start.lifted.any() or start.muted.any() else start.values[:, :_WAVEFORM_SAMPLES]
+        times = np.arange(values.shape[1]) / start.rate
         pitch = float(f"{2 * np.quantile(abs(start.values), 0.999) or 1e-6:.1g}") * 1.5
         places = {-float(index): channel for index, channel in enumerate(shown.channels[: len(start.values)])}
-        series = [Series(times, row / pitch + at, group="signal") for at, row in zip(places, start.values, strict=True)]
+        series = [Series(times, row / pitch + at, group="signal") for at, row in zip(places, values, strict=True)]
         for flags, label, lift in ((start.lifted, "contact off", 0.3), (start.muted, "detector", 0.15)):
             marked = [(at, row) for at, row in zip(places, flags, strict=True) if row.any()]
             series += [
@@ -171,9 +176,7 @@ def _traces(outcomes: Mapping[str, Outcome]) -> Iterator[Chart]:
                 for index, (at, row) in enumerate(marked)
             ]
         if len(series) == 1:
-            panels.append(
-                Panel("Time (s)", f"{shown.channels[0]} (µV)", [Series(times, 1e6 * start.values[0])], title=title)
-            )
+            panels.append(Panel("Time (s)", f"{shown.channels[0]} (µV)", [Series(times, 1e6 * values[0])], title=title))
         else:
             limits = (0.3 - len(places) - 0.1, 0.8)
             label = f"Channels, {show(pitch, 'V')} apart"

@@ -73,17 +73,22 @@ def circuit_measures(circuit: Circuit, settings: Settings) -> list[Row]:
 
 
 def spread_over_builds(builds: Iterable[Circuit], settings: Settings) -> tuple[Quantities, list[Row]]:
-    """Return the mean and the deviation of gain and impedance: over frequency, and at the reference."""
+    """Return the mean and the deviation of gain and impedance: over frequency, and at the reference.
+
+    The rows also hold the rejection that nine builds in ten keep throughout the band.
+    """
     frequencies = np.append(settings.frequencies, settings.reference)
-    gains, impedances = [], []
+    gains, impedances, rejections = [], [], []
     channels: tuple[str, ...] = ()
     for circuit in builds:
         gains.append(response.decibels(response.gain(circuit, frequencies)))
         impedances.append(response.source_impedance(circuit, frequencies))
+        rejections.append(response.rejection(circuit, np.geomspace(*settings.band, 9)).min(axis=0))
         channels = circuit.channels
     found = {}
     for name, values, unit in (("gain_db", gains, "dB"), ("source_impedance", impedances, "ohm")):
         found[f"mean_{name}"] = np.mean(values, axis=0), unit
         found[f"deviation_{name}"] = np.std(values, axis=0, ddof=1), unit
     at_reference = {name: (values[-1], unit) for name, (values, unit) in found.items()}
+    at_reference["assured_cmrr_db"] = np.quantile(rejections, 0.1, axis=0), "dB"
     return {name: (values[:-1], unit) for name, (values, unit) in found.items()}, by_channel(channels, at_reference)

@@ -63,7 +63,7 @@ def test_nothing_comes_out_before_a_step_and_then_it_decays_as_an_rc():
 
 
 @settings(max_examples=5)
-@given(st.lists(st.integers(0, 3000), max_size=5), st.sampled_from([3, 10]), st.sampled_from(["5 kHz", "7.3 kHz"]))
+@given(st.lists(st.integers(0, 3000), max_size=5), st.sampled_from([3, 26]), st.sampled_from(["5 kHz", "7.3 kHz"]))
 def test_the_result_does_not_depend_on_where_blocks_are_cut(cuts, count, rate):
     circuit = in_tissue(
         count,

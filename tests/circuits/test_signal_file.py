@@ -45,6 +45,11 @@ def test_a_table_is_read_in_blocks_with_its_units_and_its_round_rate(folder, mon
     assert abs(values - VOLTS).max() < 1e-10
 
 
+@pytest.mark.parametrize("unit", ["N", "°C", "%", "MS"])
+def test_a_column_of_something_else_is_left_out(folder, unit):
+    assert read(table(folder, f"t (ms),a (uV),other ({unit})"))[0].contacts() == ("a",)
+
+
 def test_columns_find_their_contacts_by_name(folder):
     path = table(folder, "t (ms),a (uV),b (mV)")
     assert read(path, names=["b", "a"])[1][:, 0] == approx(VOLTS[::-1, 0], rel=1e-5)
@@ -55,6 +60,7 @@ def test_columns_find_their_contacts_by_name(folder):
     ("head", "keys", "cause"),
     [
         ("t (ms),a,b", {}, "no unit"),
+        ("t (ms),a (uV),b (milivolt)", {}, "not a known unit"),
         ("x (ms),a (uV),b (mV)", {}, "no time column"),
         ("t (ms),a (uV),b (mV)", {"columns": ["c"]}, "0 signals named 'c'"),
         ("t (ms),a (kV),b (mV)", {}, "Check its unit"),

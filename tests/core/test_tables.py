@@ -89,6 +89,7 @@ def test_a_table_without_a_header_keeps_its_first_row(saved):
         ("x (mm),y\n1,5,2\n2,5,2", "3 cells, but the table has 2"),
         ("x (mm),y\nnan,1\n1,1\n2,2", "line 2.*'nan' is not a number"),
         ("x (mm),y\n1,1\n,2\n3,3", "line 3.*empty"),
+        ("x (mm),y\n#DIV/0!,1\n2,2\n3,3", "line 2.*not a number"),
         ("x (mm),y\n1e999,1", "too large"),
         ("x,y\n1,1", "no unit"),
         ("x (kg),y\n1,1", "wrong kind of unit"),
