@@ -26,6 +26,10 @@ class InputError(LeadfieldError, ValueError):
         return f"{first}\n{self.mend}" if self.mend else first
 
 
+class Miswritten(InputError):
+    """A key, a choice or a unit is wrong as written, whatever the other keys hold."""
+
+
 class OutsideTissue(InputError):
     """A point lies in an insulator or beyond the model, where there is no lead field."""
 

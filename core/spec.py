@@ -21,7 +21,7 @@ from pydantic import (
 )
 from pydantic_core import CoreSchema, core_schema
 
-from .errors import InputError, suggest
+from .errors import InputError, Miswritten, suggest
 from .units import units_required
 
 if TYPE_CHECKING:
@@ -44,10 +44,10 @@ def _explain(failure: ValidationError) -> InputError:
         return cause
     given = repr(first["input"])[:60]
     if first["type"] == "missing":
-        return InputError("this is required.", "Add it.", key=key)
+        return Miswritten("this is required.", "Add it.", key=key)
     if first["type"] == "literal_error":
         choices = re.findall(r"'([^']*)'", context["expected"]) or [context["expected"]]
-        return InputError(f"{given} is not a choice here.", suggest(str(first["input"]), choices), key=key)
+        return Miswritten(f"{given} is not a choice here.", suggest(str(first["input"]), choices), key=key)
     if first["type"] in ("model_type", "dict_type"):
         return InputError(f"{given} is not a table.", "Write it as { key = value } or under a [heading].", key=key)
     rule = re.sub(r"^(Input|Tuple|List|String|Dictionary) should", "It should", first["msg"])
@@ -84,7 +84,7 @@ class Spec(BaseModel, metaclass=_Explained):
             known = [info.alias or name for name, info in cls.model_fields.items()]
             for key in given:
                 if key not in known:
-                    raise InputError("there is no such key.", suggest(str(key), known), key=str(key)[:80])
+                    raise Miswritten("there is no such key.", suggest(str(key), known), key=str(key)[:80])
         return given
 
     @classmethod
@@ -144,9 +144,9 @@ class Kinds:
     def named(self, kind: object) -> type[Spec]:
         """Return the class for one value of the key."""
         if not kind:
-            raise InputError("this is required.", f"Choose from: {', '.join(self.classes)}.", key=self.key)
+            raise Miswritten("this is required.", f"Choose from: {', '.join(self.classes)}.", key=self.key)
         if not isinstance(kind, str) or kind not in self.classes:
-            raise InputError(f"{repr(kind)[:60]} is not a choice here.", suggest(str(kind), self.classes), key=self.key)
+            raise Miswritten(f"{repr(kind)[:60]} is not a choice here.", suggest(str(kind), self.classes), key=self.key)
         module, name = self.classes[kind].split(":")
         chosen: type[Spec] = getattr(import_module(f".{module}", self.package), name)
         return chosen

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 from pydantic import GetCoreSchemaHandler, GetJsonSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
-from .errors import InputError
+from .errors import InputError, Miswritten
 
 MAX_LENGTH = 80  # characters in one quantity
 
@@ -116,14 +116,14 @@ def _conversion(unit: str, target: str) -> tuple[float, float]:
     try:
         given = _unit(unit)
     except (ValueError, AttributeError, TypeError, pint.PintError):
-        raise InputError(f"{unit[:MAX_LENGTH]!r} is not a known unit.", f"Use a unit like {target}.") from None
+        raise Miswritten(f"{unit[:MAX_LENGTH]!r} is not a known unit.", f"Use a unit like {target}.") from None
     try:
         wanted = _unit(target)
         if (target == "dB") != (given == _unit("dB")):
             raise ValueError(unit)
         zero, one = (float(_registry().Quantity(value, given).to(wanted).magnitude) for value in (0.0, 1.0))
     except (ValueError, ArithmeticError, AssertionError, pint.PintError):
-        raise InputError(f"{unit!r} is the wrong kind of unit here.", f"Use a unit like {target}.") from None
+        raise Miswritten(f"{unit!r} is the wrong kind of unit here.", f"Use a unit like {target}.") from None
     return (1.0, 0.0) if target == "dB" else (one - zero, zero)
 
 
@@ -136,9 +136,9 @@ def split(text: str) -> tuple[float, str]:
     """Split ``"3mm"`` into its number and its unit."""
     match = _NUMBER.fullmatch(_plain(text)) if len(text) <= MAX_LENGTH else None
     if match is None:
-        raise InputError(f"{text[:MAX_LENGTH]!r} is not a number with a unit.", 'Write it like "1.5 mm".')
+        raise Miswritten(f"{text[:MAX_LENGTH]!r} is not a number with a unit.", 'Write it like "1.5 mm".')
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", match[1]):
-        raise InputError(
+        raise Miswritten(
             f"the comma in {text!r} could mark decimals or thousands.", "Use a decimal point and no thousands mark."
         )
     return float(match[1].replace(",", ".")), match[2]
@@ -148,7 +148,7 @@ def parse(text: str, target: str) -> float:
     """Return the value of ``"1.5 mm"`` in the unit `target`."""
     number, unit = split(text)
     if not unit:
-        raise InputError(f"{text!r} has no unit.", f"Add one that converts to {target}.")
+        raise Miswritten(f"{text!r} has no unit.", f"Add one that converts to {target}.")
     factor, offset = _conversion(unit, target)
     # Rounding makes "1.5 mm" and "1500 um" the same float, and so the same key in the cache.
     return number if unit == target else float(f"{number * factor + offset:.14g}")
@@ -193,12 +193,12 @@ class Quantity:
         """Return the SI value of text with a unit or, outside a study file, of an SI number."""
         if isinstance(given, str):
             if not split(given)[1]:
-                raise InputError(f"{given!r} has no unit.", f'Write it like "{given.strip()} {self.usual}".')
+                raise Miswritten(f"{given!r} has no unit.", f'Write it like "{given.strip()} {self.usual}".')
             value = parse(given, self.unit)
         elif isinstance(given, bool) or not isinstance(given, Real):
-            raise InputError("this must be a number with a unit.", f'Write it like "1 {self.usual}", in quotes.')
+            raise Miswritten("this must be a number with a unit.", f'Write it like "1 {self.usual}", in quotes.')
         elif _units_required.get():
-            raise InputError(f"{given} has no unit.", f'Write it like "{given} {self.usual}", in quotes.')
+            raise Miswritten(f"{given} has no unit.", f'Write it like "{given} {self.usual}", in quotes.')
         else:
             value = math.inf if isinstance(given, int) and abs(given) > 1e300 else float(given)
         if not self.least <= value <= self.most:

@@ -29,8 +29,15 @@ def refined(study: Study) -> FieldStudy | None:
     if not (uses_finite_elements(study) and study.estimate_error):
         return None
     levels = list(RESOLUTIONS)
+    higher = levels[levels.index(study.accuracy) + 1 :]
+    if study.electrode.kind == "tagged":  # the user's own mesh stays as it is, so only a higher degree tells anything
+        higher = [level for level in higher if RESOLUTIONS[level].degree > RESOLUTIONS[study.accuracy].degree]
+    if not higher:
+        raise InputError(
+            "your own mesh cannot be refined beyond this accuracy.", 'Estimate at "normal".', key="estimate_error"
+        )
     fields = {name: getattr(study, name) for name in type(study).model_fields}
-    fields |= {"accuracy": levels[levels.index(study.accuracy) + 1], "estimate_error": False}
+    fields |= {"accuracy": higher[0], "estimate_error": False}
     # Not validated, as users cannot choose the last level; not copied, as that would keep what was derived.
     return type(study).model_construct(study.model_fields_set | {"accuracy"}, **fields)
 
@@ -94,7 +101,7 @@ def _changes(first: pd.DataFrame, second: pd.DataFrame) -> Iterator[tuple[str, i
 
 def with_estimate(page: Page, studies: Iterable[Study], estimate: pd.DataFrame | None) -> Page:
     """Say in the answer of a finite-element study whether its error was estimated, and add the estimate."""
-    solved = [study for study in studies if uses_finite_elements(study)]
+    solved = [study for study in studies if uses_finite_elements(study) and study.study != "mesh"]
     if not solved:
         return page
     if estimate is None:
@@ -115,13 +122,16 @@ def with_estimate(page: Page, studies: Iterable[Study], estimate: pd.DataFrame |
 
 def _summary(estimate: pd.DataFrame) -> str:
     levels = " or ".join(estimate["against"].unique()) or "higher"
+    # The measures are the answer. A measure that is itself an error is meant to shrink.
+    measures = estimate[(estimate["table"] == "measures") & ~estimate["quantity"].str.endswith("_error")]
+    what, estimate = ("measures", measures) if len(measures) else ("results", estimate)
     found = []
     for rows, name, text in (
-        (estimate, "share", "{:.2%} of their peak"),
+        (estimate, "share", "{:.2%}"),
         (estimate[estimate["unit"] == "dB"], "value", "{:.2g} dB"),
     ):
         if rows[name].notna().any():
             row = rows.iloc[int(np.nanargmax(rows[name]))]
             found.append(f"{text.format(row[name])} ({row['quantity'] or row['table']})")
-    moved = f"the results moved by at most {' and '.join(found)}" if found else "no table had values to compare"
+    moved = f"the {what} moved by at most {' and '.join(found)}" if found else "no table had values to compare"
     return f"An error estimate was made: solved again at {levels} accuracy, {moved}."

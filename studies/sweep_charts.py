@@ -150,19 +150,18 @@ def heat_maps(grid: Grid, measure: Measure) -> list[Panel]:
     finite = [value for table in maps.values() for value in table.to_numpy().ravel() if math.isfinite(value)]
     limits = (min(finite), max(finite)) if finite and min(finite) < max(finite) else None
     label = f"log₁₀ of {label}" if measure.scale.log else label
-    return [
-        Panel(
-            x.label,
-            y.label,
-            heat=Heat(
-                table.columns.to_numpy(float) * x.factor, table.index * y.factor, table.to_numpy(), label, limits
-            ),
-            title=title,
-            x_log=x.log,
-            y_log=y.log,
-        )
-        for title, table in maps.items()
-    ]
+    panels = []
+    for title, table in maps.items():
+        xs, ys = table.columns.to_numpy(float) * x.factor, table.index.to_numpy(float) * y.factor
+        if max(table.shape) <= 8:  # so few values are named, as there is nothing between them; names run downward
+            names = [f"{value:.4g}" for value in xs], [f"{value:.4g}" for value in ys[::-1]]
+            panels.append(
+                Panel(x.label, y.label, heat=Heat(*names, table.to_numpy()[::-1], label, limits), title=title)
+            )
+        else:
+            heat = Heat(xs, ys, table.to_numpy(), label, limits)
+            panels.append(Panel(x.label, y.label, heat=heat, title=title, x_log=x.log, y_log=y.log))
+    return panels
 
 
 def scatters(grid: Grid, measure: Measure) -> list[Panel]:

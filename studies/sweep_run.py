@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..core.errors import InputError, SolveError
+from ..core.errors import InputError, Miswritten, SolveError
 from . import error_estimate
 from .computed import Computed
 from .keys import Keys, value_at
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 POINTS = "points"  # the table that says how each point ended
-_NOT_OF_THE_VALUES = ("there is no such key.", "this is required.")
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ def checked_points(plan: Plan) -> tuple[list[Point], list[Task | PointResult]]:
     def refused(index: int, error: InputError) -> None:
         point = points[index]
         refusals.append(error)
-        of_the_values = error.problem not in _NOT_OF_THE_VALUES and "unit" not in error.problem
+        of_the_values = not isinstance(error, Miswritten)
         if not (of_the_values and plan.designs[point.design].sweep.options.skip_invalid):
             if of_the_values and index > 0:
                 error.mend += " To leave out such points, set skip_invalid = true under [sweep.options]."

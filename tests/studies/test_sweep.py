@@ -133,7 +133,8 @@ def test_the_report_draws_the_values_of_the_table_in_readable_units():
     panel = charts["area-curves"][0]
     assert (panel.x_label, panel.title, list(panel.series[0].x)) == ("width (mm)", "height 2 mm", [1, 2, 3])
     assert list(panel.series[0].y) == pytest.approx([2e-6, 4e-6, 6e-6])
-    assert charts["area-map"][0].heat.values == pytest.approx(1e-6 * np.outer([1, 2, 4], [1, 2, 3]))
+    assert charts["area-map"][0].heat.values == pytest.approx(1e-6 * np.outer([4, 2, 1], [1, 2, 3]))
+    assert charts["area-map"][0].heat.y == ["4", "2", "1"]
     assert page.answer[1].rows["highest at"][0] == "width 3 mm, height 4 mm"
 
 
