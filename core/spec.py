@@ -62,7 +62,8 @@ class _Explained(ModelMetaclass):
 
         def __call__(cls, /, **keys):
             try:
-                return super().__call__(**keys)
+                with units_required(False):  # defaults in a class that a study file has just caused to load
+                    return super().__call__(**keys)
             except ValidationError as failure:
                 raise _explain(failure) from None
 
