@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .ideal import IdealCuff
 
 POINT_SIZE, LINE_SIZE = 0.04, 0.065  # of the bore's radius, or of the spacing if that is less
+AXIS_SIZE = 0.1  # of the bore's radius
 GROWTH = 0.4
 
 
@@ -25,7 +26,7 @@ def _cubic(resolution: Resolution) -> Resolution:
 
 def estimate_cells(cuff: "IdealCuff", resolution: Resolution) -> float:
     """Estimate the cells, counted as if at the resolution's own degree, within a factor of about two."""
-    cells = 15_000 + len(cuff.patches) * (6000 if cuff.layout == "tripolar" else 1200)
+    cells = 15_000 + len(cuff.patches) * (6000 if cuff.layout == "tripolar" else 1000)
     return cells / _cubic(resolution).size ** 3 * (3.4 if resolution.degree == 2 else 1)
 
 
@@ -36,6 +37,11 @@ def mesh_ideal(cuff: "IdealCuff", tissue: AxialTissue, resolution: Resolution) -
     size = min(cuff.radius, cuff.pitch) * (LINE_SIZE if cuff.layout == "tripolar" else POINT_SIZE)
     with open_scene(resolution) as scene:
         scene.refine_near(points * MM, size * MM, GROWTH)
+        if cuff.layout != "tripolar":
+            # Across the bore a patch's channel is a small difference of large fields.
+            span = float(np.abs(points[:, 0]).max())
+            axis = np.linspace([-span, 0, 0], [span, 0, 0], int(4 * span / cuff.radius) + 2)
+            scene.refine_near(axis * MM, AXIS_SIZE * cuff.radius * MM, 0.7 * GROWTH)
         if not (section.nerve or section.fascicles):
             scene.solid("bath", [scene.occ.addSphere(0, 0, 0, cuff.reach * MM)])
             return opened(scene.mesh(largest=cuff.reach * MM / 2))

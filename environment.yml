@@ -1,0 +1,41 @@
+# For macOS, Windows (WSL) and Linux on ARM, where there is no DOLFINx wheel. See docs/install.md.
+#   conda env create -f environment.yml && conda activate leadfield && pip install --no-deps .
+# --no-deps keeps the wheel, with its own MPI and PETSc, out of this environment.
+name: leadfield
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.12
+  - fenics-dolfinx=0.11
+  - petsc=*=*real*
+  - petsc4py
+  - mpich
+  - c-compiler
+  - python-gmsh>=4.15,<5
+  - charset-normalizer>=3.3
+  - defusedxml>=0.7
+  - filelock>=3.13
+  - h5netcdf>=1.3
+  - h5py>=3.11
+  - jinja2>=3.1
+  - matplotlib-base>=3.9
+  - meshio>=5.3.5
+  - numpy>=2
+  - pandas>=2.2
+  - pillow>=10.3
+  - pint>=0.24
+  - psutil>=6
+  - pydantic>=2.9
+  - pyvista>=0.45
+  - rich>=13
+  - scikit-image>=0.24
+  - scikit-learn>=1.5
+  - scipy>=1.15
+  - shapely>=2.1
+  - threadpoolctl>=3.5
+  - tifffile>=2024.8
+  - typer>=0.15
+  - xarray>=2024.9
+  - pip
+  - pip:
+      - edfio>=0.4
