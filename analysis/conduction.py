@@ -9,7 +9,7 @@ from .waveform import peak
 
 VERTICAL_PIXELS, HORIZONTAL_PIXELS = 40, 50  # in a division; Gitter and Stolov give 30–50 and 50–100
 AUTOMATIC = 0.01  # of the amplitude: the departure that an automatic marker finds
-ABOVE_NOISE = 6  # standard deviations of the baseline that a response must exceed
+ABOVE_NOISE = 10  # standard deviations of the baseline that a response must exceed: noise alone spans up to eight
 LEAST_PHASE = 0.05  # of the peak-to-peak amplitude
 _FLAT = 0.005  # of the steepest slope
 
@@ -40,7 +40,7 @@ def phases(values: Floats, least: float) -> int:
 
 
 def read_response(times: Floats, volts: Floats, earliest: float, sensitivity: float | None = None) -> Reading:
-    """Read the most prominent negative spike after `earliest`. Samples before time zero are the baseline.
+    """Read the most prominent negative spike after `earliest`. Samples before time zero give the noise.
 
     The onset is where the trace has visibly left the spike's foot: by one pixel at a display `sensitivity` in volts a
     division, or else by a hundredth of the amplitude. The foot is the baseline, or a leading positive peak.
@@ -48,7 +48,7 @@ def read_response(times: Floats, volts: Floats, earliest: float, sensitivity: fl
     from scipy.signal import find_peaks
 
     quiet = volts[times < -1e-9]
-    up, times = (quiet.mean() if len(quiet) else 0.0) - volts[times >= earliest], times[times >= earliest]
+    up, times = -volts[times >= earliest], times[times >= earliest]
     peaks, found = find_peaks(up, prominence=0)
     if not len(peaks):
         return Reading()
@@ -62,7 +62,8 @@ def read_response(times: Floats, volts: Floats, earliest: float, sensitivity: fl
     if amplitude <= max(visible, ABOVE_NOISE * (quiet.std() if len(quiet) else 0.0)):
         return Reading()
     leaving = foot + int(np.flatnonzero(up[foot:top] <= up[foot] + visible)[-1])
-    onset, level = _crossing(times, up, leaving, up[foot] + visible), max(up[foot], 0.0)
+    # The baseline is taken from before the foot, since an artifact's tail may have moved it.
+    onset, level = _crossing(times, up, leaving, up[foot] + visible), max(up[foot], np.median(up[: foot + 1]))
     back = top + np.flatnonzero(up[top:] <= level)
     duration = area = np.nan
     if len(back) and back[0] > top:
@@ -70,7 +71,9 @@ def read_response(times: Floats, volts: Floats, earliest: float, sensitivity: fl
         area = float(np.maximum(up[foot : back[0]] - level, 0).sum() * (times[1] - times[0]))
     height = float(np.ptp(up[foot:]))
     summit = times[top - 1] + float(peak(up[top - 1 : top + 2])[0]) * (times[1] - times[0])
-    return Reading(onset, float(summit), amplitude, height, duration, area, phases(up[foot:], LEAST_PHASE * height))
+    return Reading(
+        onset, float(summit), amplitude, height, duration, area, phases(up[foot:] - level, LEAST_PHASE * height)
+    )
 
 
 def on_cursor(time: float, time_base: float | None) -> float:
@@ -89,16 +92,21 @@ def velocity_error[T: (float, Floats)](velocity: T, distance: float, distance_er
 
 
 def read_unit(times: Floats, volts: Floats, sensitivity: float | None = None) -> dict[str, tuple[float, str]]:
-    """Measure a motor unit potential whose sweep begins on the baseline. Its duration is for as long as it is visible."""
-    values = volts - np.median(volts[: max(len(volts) // 20, 1)])
+    """Measure a motor unit potential whose sweep begins on the baseline. It lasts while it shows above the noise."""
+    baseline = volts[: max(len(volts) // 10, 1)]
+    values = volts - np.median(baseline)
     height, lowest = float(np.ptp(values)), int(values.argmin())
     visible = sensitivity / VERTICAL_PIXELS if sensitivity else AUTOMATIC * height
+    visible = max(visible, ABOVE_NOISE / 2 * float(baseline.std()))
     seen = np.flatnonzero(np.abs(values) > visible)
     whole = len(seen) and seen[0] > 0 and seen[-1] < len(values) - 1
-    rising = np.flatnonzero(np.diff(values[: lowest + 1]) >= 0)
+    # The rise runs to the negative peak from the last visible turn before it.
+    backward = values[lowest::-1]
+    turned = np.flatnonzero(np.maximum.accumulate(backward) - backward > visible)
+    rise = times[lowest] - times[lowest - backward[: turned[0]].argmax()] if len(turned) else np.nan
     return {
         "amplitude": (height, "V"),
         "duration": (float(times[seen[-1] + 1] - times[seen[0]]) if whole else np.nan, "s"),
-        "rise_time": (float(times[lowest] - times[rising[-1] + 1]) if len(rising) else np.nan, "s"),
+        "rise_time": (float(rise), "s"),
         "phases": (phases(values, max(visible, AUTOMATIC * height)), "1"),
     }

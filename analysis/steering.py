@@ -9,12 +9,13 @@ THRIFT = 0.01  # the cost of as much current as the best single contact needs, a
 LEAST_SHARE = 0.01
 
 
-def steer(drive: Floats, targeted: Flags) -> Floats:
+def steer(drive: Floats, targeted: Flags, rebound: float = 0.0) -> Floats:
     """Return shares that sum to zero, positive at the cathodes.
 
     `drive` is the activating function of each contact as a cathode, shape (contacts, lines, x). A linear programme
     holds it to one on every targeted line, at the x where they are easiest to reach, and makes its highest value on
-    the other lines, anywhere along them, as low as it can.
+    the other lines, anywhere along them, as low as it can. `rebound` is the height of a second phase, which
+    excites where the first one hyperpolarises.
     """
     from scipy.optimize import linprog
 
@@ -22,6 +23,7 @@ def steer(drive: Floats, targeted: Flags) -> Floats:
     station = int(weakest.max(axis=0).argmax())
     drive = drive / np.abs(drive[:, targeted, station]).mean(axis=1).max()
     wanted, spared = drive[:, targeted, station].T, drive[:, ~targeted].reshape(len(drive), -1).T
+    spared = np.vstack([spared, -rebound * spared])
     spared = spared[np.abs(spared).max(axis=1) > 0.01]
     rows, count = np.vstack([-wanted, spared]), len(drive)
     highest = np.concatenate([np.zeros(len(wanted)), -np.ones(len(spared))])

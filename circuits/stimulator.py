@@ -185,7 +185,7 @@ class Connection:
 
         if self.stimulator.voltage:
             return Output(respond(self._admittances(interfaces)), levels)
-        terminals = respond((self.tissue @ self.shares)[:, None] + interfaces * self.shares[:, None])
+        terminals = respond(interfaces * self.shares[:, None] + (self.tissue @ self.shares).astype(complex)[:, None])
         if abs(self.shares.sum()) > 1e-9:
             terminals = np.vstack([terminals, np.zeros(count)])
         sign = np.sign(self.shares @ terminals[: len(self.shares)])
@@ -200,9 +200,9 @@ class Connection:
         solved = np.concatenate([np.linalg.solve(tissue + block[:, None] * identity, sides) for block in blocks])
         driven, common = solved.T
         if (self.shares > 0).all() or (self.shares < 0).all():
-            return np.asarray(driven)
+            return np.asarray(driven, dtype=complex)
         # The source floats to the potential at which its currents sum to zero.
-        return np.asarray(driven - common * driven.sum(axis=0) / common.sum(axis=0)) / 2
+        return np.asarray((driven - common * driven.sum(axis=0) / common.sum(axis=0)) / 2, dtype=complex)
 
 
 def _impedance(element: Element, s: Complexes) -> Complexes:

@@ -39,7 +39,7 @@ def travelling_spike(
     watched = np.arange(count)[:, None] * _NODES + _MIDDLE + np.array([-_SPAN, 0, _SPAN])
     either_side, midway = watched[:, 1:2] + np.array([-1, 0]), cables.modes.midway[cables.kind[watched[:, 1]]]
 
-    times, end = np.arange(round(duration / step) + 1) * step, round(1e-4 / step)
+    times, end = np.arange(round(duration / step) + 1, dtype=float) * step, round(1e-4 / step)
     voltages, axial = np.zeros((len(times), count, 3)), np.zeros((len(times), count, 2))
     for index in range(len(times) - 1):
         state.advance(np.array([float(index < end)]), jump=index in (0, end))

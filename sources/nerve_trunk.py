@@ -8,6 +8,7 @@ from pydantic import Field
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
+from ..core.field import LeadField
 from ..core.spec import Spec
 from ..core.units import Coordinate, Length, Quantity, show
 from ..geometry.layered import LayeredTissue
@@ -15,7 +16,8 @@ from ..geometry.limb import Limb
 from . import myelin
 from .activity import Clock
 from .bundle import dipole_sum
-from .excitation import Potential, fading
+from .excitation import fading
+from .fibre_lines import ALONG
 from .motor_pool import MotorPool
 from .mrg_engine import Launches
 from .muscle_units import sunflower
@@ -85,16 +87,28 @@ class NerveTrunk(Spec):
         return Axons(positions, velocities, diameters, random.random(count))
 
 
-def volley(axons: Axons, launches: Launches, lead: Potential, end: float, clock: Clock) -> Floats:
-    """Return the volts, shape (rows, samples), of spikes that run steadily from their launches to x = `end`."""
-    total = np.zeros((len(lead(np.array([[end, *axons.positions[0]]]))), clock.samples))
-    for fibre in np.flatnonzero(np.isfinite(launches.x)):
+def volley(axons: Axons, launches: Launches, field: LeadField, metal: Floats, end: float, clock: Clock) -> Floats:
+    """Return the volts, shape (contacts, samples), of spikes that run steadily from their launches to x = `end`.
+
+    `metal` is points on the contacts, near which the lead field is sampled closely.
+    """
+    from scipy.interpolate import CubicSpline
+
+    total, fired = np.zeros((len(field.contacts), clock.samples)), np.flatnonzero(np.isfinite(launches.x))
+    if not len(fired):
+        return total
+    gaps = np.maximum(np.linalg.norm(metal[:, None, 1:] - axons.positions, axis=2).min(axis=1), 1e-4)
+    stations = [end]
+    while stations[-1] > launches.x[fired].min():
+        stations.append(stations[-1] - ALONG * float(np.hypot(metal[:, 0] - stations[-1], gaps).min()))
+    grid = np.array([launches.x[fired].min(), *stations[-2::-1]])
+    points = np.column_stack([np.tile(grid, len(fired)), np.repeat(axons.positions[fired], len(grid), axis=0)])
+    for fibre, ohms in zip(fired, field.at(points).T.reshape(len(fired), len(grid), -1), strict=True):
         speed, start = float(axons.velocities[fibre]), float(launches.x[fibre])
         axon = myelin.Axons(axons.diameters[fibre : fibre + 1], speed=speed)(0)
         x = np.arange(start, end, axon.pitch)
-        ohms = lead(np.column_stack([x, np.tile(axons.positions[fibre], (len(x), 1))]))
         # Only the way toward +x is followed, so the current is faded in as well as out.
-        dipoles = (np.diff(ohms, axis=1) * fading(np.arange(len(x) - 1), len(x))).T
+        dipoles = np.diff(CubicSpline(grid, ohms)(x), axis=0) * fading(np.arange(len(x) - 1), len(x))[:, None]
         delays = launches.time[fibre] + _RISE - axon.peak_time + (x[:-1] - start) / speed
         first, values = dipole_sum(axon, dipoles, delays, clock.rate)
         values = values[max(-first, 0) : max(clock.samples - first, 0)]

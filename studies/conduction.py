@@ -225,7 +225,7 @@ class Conduction(Claiming, FieldStudy):
             tables["measures"] = pd.concat(
                 [tables["measures"], needle.assign(channel=("emg " + needle["channel"]).str.strip())], ignore_index=True
             )
-            warnings += emg.warnings
+            warnings += [f"emg: {text}" for text in emg.warnings]
         if tables_only:
             return Outcome(tables, warnings=warnings)
         currents = np.zeros((len(stimuli), len(field.contacts)))

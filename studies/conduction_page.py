@@ -1,7 +1,7 @@
 """The report of a conduction study."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from .field_output import ShownField, field_part
 from .recording_analysis import ANALYSES, Analysis, Finding
 from .study import Outcome
 
-MAX_OVERLAID = 4  # designs in one panel; with more, each is drawn against the first
+MAX_IN_FULL = 4  # designs drawn in full; with more, each is drawn against the first
 MAX_COMPARED = 40  # designs drawn at all
 _SCALES = {"motor": (1e3, "mV"), "sensory": (1e6, "µV")}
 _SITES = ("distal", "proximal")
@@ -94,37 +94,40 @@ def _panel(title: str, traces: list[tuple[str, str, Trace]]) -> Panel:
     return Panel("Time (ms)", f"Negative up ({unit})", series, title=title, y_limits=y_limits, x_limits=x_limits)
 
 
+def _of_kind(traces: Mapping[str, Mapping[str, Trace]], kind: str) -> list[tuple[str, str, Trace]]:
+    return [(channel, site, each) for channel, own in traces.items() for site, each in own.items() if each.kind == kind]
+
+
 def _charts(designs: Mapping[str, Kept]) -> list[Chart]:
     caption = "Solid from the distal site, dashed from the proximal one. Dots mark the onsets."
     (first, reference), *others = ((design, kept.readings.traces) for design, kept in designs.items())
-    if len(designs) <= MAX_OVERLAID:
-        found = dict([(first, reference), *others])
+    if len(designs) <= MAX_IN_FULL:
         panels = [
-            _panel(channel, [(design, *each) for design, own in found.items() for each in own.get(channel, {}).items()])
-            for channel in dict.fromkeys(channel for own in found.values() for channel in own)
+            _panel(f"{design}: {kind}" if others else kind, traces)
+            for design, kept in designs.items()
+            for kind in _SCALES
+            if (traces := _of_kind(kept.readings.traces, kind))
         ]
         return [Chart("responses", caption, panels)]
-    charts, leading = [], {}
-    for kind in _SCALES:
-        if own := {channel: each for channel, each in reference.items() if each["distal"].kind == kind}:
-            leading[kind] = next(iter(own))
-            charts.append(
-                _panel(f"{first}: {kind}", [(channel, *each) for channel in own for each in own[channel].items()])
-            )
-    found_charts = [Chart("responses", caption, charts)]
-    for kind, channel in leading.items():
-        base = reference[channel]["distal"]
+    kinds = {kind: traces for kind in _SCALES if (traces := _of_kind(reference, kind))}
+    charts = [Chart("responses", caption, [_panel(f"{first}: {kind}", each) for kind, each in kinds.items()])]
+    for kind, ((channel, _, base), *_) in kinds.items():
         changed = [(design, own[channel]["distal"]) for design, own in others[:MAX_COMPARED] if channel in own]
         panels = [
             _panel(design, [(first, "distal", base), ("changed", "distal", trace)])
             for design, trace in changed
-            if trace.reading != base.reading
+            if not np.allclose(astuple(trace.reading), astuple(base.reading), rtol=0.015, atol=0)
         ]
         if panels:
-            found_charts.append(
-                Chart(f"{kind}-effects", f"The distal response on {channel}, in each design that alters it.", panels, 3)
+            charts.append(
+                Chart(
+                    f"{kind}-effects",
+                    f"The distal response on {channel}, in each design that alters a measure by over 1.5 %.",
+                    panels,
+                    3,
+                )
             )
-    return found_charts
+    return charts
 
 
 def _error_chart(kept: Kept) -> Chart:
@@ -160,15 +163,20 @@ def conduction_page(title: str, outcomes: Mapping[str, Outcome], claims: Part) -
     """Compare the designs."""
     designs: dict[str, Kept] = {design: outcome.kept for design, outcome in outcomes.items()}
     first, kept = next(iter(designs.items()))
-    speeds = {channel: kept.readings.velocity(channel) for channel in list(kept.readings.traces)[:2]}
+    leading = [own[0][0] for kind in _SCALES if (own := _of_kind(kept.readings.traces, kind))]
+    speeds = {channel: kept.readings.velocity(channel) for channel in leading}
     read = " and ".join(
         f"{f'{speed:.1f} m/s' if np.isfinite(speed) else 'no velocity'} on {channel}"
         for channel, speed in speeds.items()
     )
     opening = f"The design {first}" if len(designs) > 1 else "The study"
-    said = f"{opening} reads {read}, over {show(kept.readings.distance, 'm')} of a nerve whose fastest fibres conduct at {kept.velocity:g} m/s."
+    said = (
+        f"{opening} reads {read}, over {show(kept.readings.distance, 'm')} of a nerve whose fastest fibres conduct at "
+        f"{kept.velocity:g} m/s."
+    )
     velocities = Table("Velocity from the onset latencies, ± the error formula's uncertainty.", _velocities(designs))
-    few, emg = len(velocities.rows) <= 12, []
+    few = len(velocities.rows) <= 12
+    emg: list[Part] = []
     for kind in dict.fromkeys(kind for each in designs.values() for kind in each.emg):
         analysis = ANALYSES.named(kind)
         assert issubclass(analysis, Analysis)
@@ -191,4 +199,4 @@ def conduction_page(title: str, outcomes: Mapping[str, Outcome], claims: Part) -
         Part("Leakage current", _leakage(designs)),
         field_part({first: kept.shown}, "The limb and the stimulus"),
     ]
-    return Page(title or "Nerve conduction", [said, *claims.items[:1], *([velocities] if few else [])], parts)
+    return Page(title or "Nerve conduction", [said, *map(str, claims.items[:1]), *([velocities] if few else [])], parts)

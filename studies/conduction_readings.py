@@ -55,7 +55,9 @@ class Readings:
         """Record and read one response. `pulse` is the stimulus's duration, and `actives` each channel's x."""
         step, total = 1 / clock.rate, np.zeros(1)
         for seed in range(response.sweeps):
-            sweep = listener.sweep(volleys.voltages[kind], step, artifact, seed=2 * seed + (site == "proximal"))
+            sweep = listener.sweep(
+                volleys.voltages[kind], step, artifact, noise=response.noise, seed=2 * seed + (site == "proximal")
+            )
             total = total + sweep.values
         sizes = np.abs(listener.alone(artifact, step).values).max(axis=1) if artifact else np.zeros(len(actives))
         for channel, volts, x, size in zip(response.channels, total / response.sweeps, actives, sizes, strict=True):
@@ -87,6 +89,8 @@ class Readings:
                     for name, value in asdict(trace.reading).items()
                 ]
                 rows.append((channel, f"{site}_artifact", trace.artifact, "V"))
+            before = np.concatenate([trace.volts[trace.times < -1e-9] for trace in traces.values()])
+            rows.append((channel, "noise_rms", float(before.std()), "V"))
         return rows
 
     def arrays(self) -> dict[str, xr.Dataset]:

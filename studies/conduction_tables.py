@@ -12,12 +12,12 @@ from ..core.spec import Spec
 from ..core.units import Duration
 from .recording_trigger import Sensitivity
 
-MAX_AVERAGED = 1000  # sweeps
+MAX_AVERAGED = 256  # sweeps
 SUPRAMAXIMAL = 1.2  # Gitter and Stolov add 10–30 % to the stimulus that just gives the largest response
 
 
 class Site(Stimulator):
-    """Where the nerve is stimulated. Distances are measured to the contacts named as its cathode, even if `reversed`."""
+    """Where the nerve is stimulated. Distances run to the contacts named as its cathode, even if `reversed`."""
 
     strength: float | None = Field(None, gt=0, le=100)
     """The stimulus, as a multiple of the least that fires every fibre. By default 1.2, unless `current` or `voltage`
@@ -49,7 +49,9 @@ class Response(Spec):
     time_base: Duration | None = None
     """Of the display, per division. Times are then rounded to a pixel."""
     sweeps: int = Field(1, ge=1, le=MAX_AVERAGED)
-    """How many are averaged, each with its own noise."""
+    """How many are averaged, each with its own noise. The mains is locked to the stimulus, so it stays."""
+    noise: bool = True
+    """Whether the random noise of the tissue and the front end is added."""
 
     def instrument(self, frontend: Frontend, test: Clinical) -> Frontend:
         """Return the front end with this response's filters."""

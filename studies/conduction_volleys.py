@@ -28,7 +28,8 @@ from ..sources.nerve_trunk import Axons, NerveTrunk, volley
 from .conduction_tables import Site
 from .stimulation_setup import bounds_of, potential_of, span_of, stimulus_of
 
-METHOD = 1  # part of every key in the cache: raise it with any change to how a volley is simulated
+METHOD = 2  # part of every key in the cache: raise it with any change to how a volley is simulated
+_ONWARD = 0.15  # m past the last contact that sensory fibres run, if the tissue does
 _HARDEST = 16  # fibres, by a rough estimate, among which the highest threshold is first sought
 
 Arrays = dict[str, Any]
@@ -91,7 +92,7 @@ class Preparation:
         muscle = self.muscle and self.muscle.model_dump()
         key = [field_key(self.model), self.nerve.model_dump(), muscle, self.sensory, setting, vars(clock)]
         found = _cached("volleys", key, lambda: self._stimulated(name, site, connection, field, clock))
-        voltages = {kind: found[kind] for kind in ("motor", "sensory") if kind in found}
+        voltages = {kind: volts for kind, volts in found.items() if kind in ("motor", "sensory")}
         return Volleys(float(found["amplitude"]), float(found["recruited"]), float(found["start"]), voltages)
 
     def _stimulated(self, name: str, site: Site, connection: Connection, field: MeshField, clock: Clock) -> Arrays:
@@ -103,9 +104,9 @@ class Preparation:
             )
             if not amplitude <= site.most:
                 raise SolveError(
-                    f"{name}: no stimulus up to {show(site.most, site.unit)} is {site.multiple:g} times that which fires "
-                    f"every fibre.\nRaise `max_{'voltage' if site.voltage else 'current'}`, widen the pulse, move the "
-                    "cathode nearer to the nerve, or give the stimulus outright."
+                    f"{name}: no stimulus up to {show(site.most, site.unit)} is {site.multiple:g} times that which "
+                    f"fires every fibre.\nRaise `max_{'voltage' if site.voltage else 'current'}`, widen the pulse, "
+                    "move the cathode nearer to the nerve, or give the stimulus outright."
                 )
             launches = engine.launches(amplitude, stimulus)
             away, motor = np.isfinite(launches.x), len(self._end_plates)
@@ -117,12 +118,10 @@ class Preparation:
                 )
             if self.sensory:
                 axons, own = self._axons[-1], Launches(launches.x[motor:], launches.time[motor:])
-                end = min(
-                    bounds_of(self.model)[1], max(each.points[:, 0].max() for each in self.model.contacts()) + 0.15
-                )
-                found["sensory"] = (
-                    volley(axons, own, field.at, end - 1e-5, clock) * self.nerve.sensory_fibres / len(own.x)
-                )
+                metal = np.concatenate([contact.points for contact in self.model.contacts()])
+                end = min(bounds_of(self.model)[1] - 1e-5, metal[:, 0].max() + _ONWARD)
+                each = self.nerve.sensory_fibres / len(own.x)
+                found["sensory"] = each * volley(axons, own, field, metal, end, clock)
         return found
 
     def _motor(self, muscle: MotorPool, launches: Launches, field: MeshField, clock: Clock) -> Floats:

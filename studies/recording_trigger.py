@@ -17,6 +17,7 @@ from .recording_analysis import Analysis, Finding, Take
 
 Sensitivity = Annotated[float, Quantity("V", "uV", 1e-9, 10)]
 
+MAX_COMPARED = 14  # designs drawn against the first
 _DRAWN = 8  # single sweeps
 
 
@@ -57,14 +58,19 @@ class TriggerAnalysis(Trigger, Analysis):
         caught = {design: found.kept for design, found in findings.items() if found.kept}
         if not caught:
             return Page("", ["The trigger caught nothing."])
-        means = [Series(times * 1e3, mean * 1e6, design) for design, (times, mean, _) in caught.items()]
-        first, (times, _, singles) = next(iter(caught.items()))
-        labels = "Time from the trigger (ms)", "Potential (µV)"
-        panels = [
-            Panel(*labels, means, title="Average"),
-            Panel(
-                *labels, [Series(times * 1e3, each * 1e6, group=first) for each in singles], title=f"Sweeps of {first}"
-            ),
+        (first, (times, mean, singles)), *others = caught.items()
+        large = times[np.abs(mean) >= 0.02 * np.abs(mean).max()] * 1e3
+        limits = max(large[0] - np.ptp(large), times[0] * 1e3), min(large[-1] + np.ptp(large), times[-1] * 1e3)
+
+        def panel(title: str, series: list[Series]) -> Panel:
+            shown = limits if limits[0] < limits[1] else None
+            return Panel("Time from the trigger (ms)", "Potential (µV)", series, title=title, x_limits=shown)
+
+        reference = Series(times * 1e3, mean * 1e6, f"average of {first}" if others else "average")
+        panels = [panel(first, [*(Series(times * 1e3, each * 1e6, group="sweeps") for each in singles), reference])]
+        panels += [
+            panel(design, [reference, Series(own[0] * 1e3, own[1] * 1e6, "changed")])
+            for design, own in others[:MAX_COMPARED]
         ]
         rows = [
             {"Design": design}
@@ -75,7 +81,10 @@ class TriggerAnalysis(Trigger, Analysis):
             for design, found in findings.items()
         ]
         chart = Chart(
-            "trigger", "Potentials held still by the trigger. The delay line shows what came before it.", panels
+            "trigger",
+            "Potentials held still by the trigger. The delay line shows what came before it.",
+            panels,
+            min(len(panels), 3),
         )
         return Page(
             "",

@@ -136,7 +136,7 @@ class Stimulation(Claiming, FieldStudy):
     def run(self, *, tables_only: bool = False) -> Outcome:
         field, stimulator, population, fibres = self._field(), self.stimulator, self._population, self._fibres
         if self.steer and fibres and self.target is not None:
-            stimulator = stimulator.replace(weights=steered(field, self._contacts[0], fibres, self.target))
+            stimulator = stimulator.replace(weights=steered(field, self._contacts[0], fibres, self.target, stimulator))
         with under("stimulator"):
             connection = stimulator.connect(self.electrode, field)
         contacts, rows, warnings = dose_table(connection, stimulator.amplitude, field.contacts)

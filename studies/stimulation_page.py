@@ -210,4 +210,4 @@ def stimulation_page(title: str, outcomes: Mapping[str, Outcome], claims: Part) 
         Part("Current and charge", [Table("One pulse. Current is negative at a cathode; densities are means.", doses)]),
         field_part({design: outcome.kept.shown for design, outcome in outcomes.items()}, "The stimulator's field"),
     ]
-    return Page(title or "Stimulation", [*_answer(outcomes), *claims.items[:1]], parts)
+    return Page(title or "Stimulation", [*_answer(outcomes), *map(str, claims.items[:1])], parts)

@@ -57,7 +57,7 @@ class Recruitment:
         bound = f"{show(stimulator.most, stimulator.unit)} (`max_{'voltage' if stimulator.voltage else 'current'}`)"
         said = [(found.above, f"did not fire at any level up to {bound}"), (found.below, "fired at the lowest level")]
         return [
-            f"No threshold was found for {flags.sum()} of {len(flags)} fibres: they {what}. Their values are left empty."
+            f"No threshold was found for {flags.sum()} of {len(flags)} fibres: they {what}. Their values are blank."
             for flags, what in said
             if flags.any()
         ]
@@ -164,7 +164,7 @@ def activating(
     return x, here, (before - 2 * here + after) / pitch**2
 
 
-def steered(field: LeadField, contacts: Ints, fibres: Fibres, target: int) -> dict[str, float]:
+def steered(field: LeadField, contacts: Ints, fibres: Fibres, target: int, pulse: Pulse) -> dict[str, float]:
     """Return shares of current among `contacts` that aim at one fascicle."""
     targets, chosen = fibres.targets, []
     turns = 2 * np.pi * np.arange(_EDGE_LINES) / _EDGE_LINES
@@ -175,5 +175,6 @@ def steered(field: LeadField, contacts: Ints, fibres: Fibres, target: int) -> di
     bend = activating(potential_of(field, contacts), targets.positions[chosen], diameter, targets.span, targets.bounds)[
         2
     ]
-    shares = steer(-bend, fibres.fascicles[chosen] == target)
+    rebound = min(pulse.width / (pulse.second_width or pulse.width), 1.0) * (pulse.shape == "biphasic")
+    shares = steer(-bend, fibres.fascicles[chosen] == target, rebound)
     return {field.contacts[contact]: float(share) for contact, share in zip(contacts, shares, strict=True) if share}
