@@ -48,11 +48,13 @@ class Bands:
         return cls(levels[first : last + 1], tuple(colours[first:last]))
 
     def scale(self, quantity: str, unit: str) -> Scale:
-        """Return the colour bar, in the multiple of `unit` that suits its middle."""
-        middle = float(f"{10 * np.exp(np.log(np.abs(self.levels)).mean()):.0e}")
-        amount, prefixed = show(middle, unit).partition(" ")[::2]
-        edges = tuple(number(level * float(amount) / middle, 2) for level in self.levels)
-        return Scale(f"{quantity} ({prefixed})" if unit else quantity, self.colours, edges)
+        """Return the colour bar, in the multiple of `unit` that makes its numbers shortest."""
+        scales = []
+        for level in np.unique(np.abs(self.levels)):
+            amount, prefixed = show(level, unit).partition(" ")[::2]
+            edges = tuple(number(edge * float(amount) / level, 2) for edge in self.levels)
+            scales.append(Scale(f"{quantity} ({prefixed})" if unit else quantity, self.colours, edges))
+        return min(scales, key=lambda scale: sum(map(len, scale.edges)))
 
     def split(self, triangles: Floats) -> Iterator[tuple[str, Floats]]:
         """Yield each colour with the parts of the triangles that take it."""

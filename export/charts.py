@@ -142,10 +142,10 @@ class _Cell:
         return 0.05 + _LINE * scaled + (self.legend.get_window_extent().height / DPI if self.legend else 0.0)
 
 
-def _draw(figure: Figure, panel: Panel, colours: Mapping[str, str], inches: float) -> _Cell:
+def _draw(figure: Figure, panel: Panel, colours: Mapping[str, str], inches: float, with_bar: bool) -> _Cell:
     """Draw a panel at about its final size, which decides its ticks."""
     names = len(panel.y_names or ())
-    height = max(min(0.5 * inches + 0.35, 2.4) - (0.2 if panel.below else 0), min(0.16 * names, 5.0))
+    height = max(min(0.45 * inches + 0.6, 2.4) - (0.2 if panel.below else 0), min(0.16 * names, 5.0))
 
     def add(across: float, up: float, **keys: Any) -> Axes:
         axes = figure.add_axes((0, 0, across / figure.get_figwidth(), up / figure.get_figheight()), **keys)
@@ -153,14 +153,13 @@ def _draw(figure: Figure, panel: Panel, colours: Mapping[str, str], inches: floa
             axis.set_label_coords(0, 0)  # spares measuring every tick again to place a label that is empty
         return axes
 
-    inches -= 0.55 if panel.heat or panel.fill_label else 0
     axes, strip, bar = add(inches, height), None, None
     handles, scale = draw_panel(axes, panel, colours, inches)
     if panel.below:
         strip = add(inches, _STRIP, sharex=axes)
         handles = handles | draw_panel(strip, panel.below, colours, inches)[0] | handles
         axes.tick_params(labelbottom=False)
-    if scale is not None:
+    if scale is not None and with_bar:
         bar = figure.colorbar(scale, add(_BAR, min(height, inches))).ax
         bar.tick_params(labelsize=7)
     return _Cell(panel, axes, strip, bar, panel.heat.label if panel.heat else panel.fill_label, handles, height)
@@ -190,16 +189,18 @@ def _place(figure: Figure, cell: _Cell, left: float, top: float, free: float, ov
     write(left + width / 2, bottom - cell.x_ticks, cell.x_label, va="top")
 
 
-def _arrange(figure: Figure, cells: Sequence[_Cell], columns: int, heading: float) -> None:
+def _arrange(figure: Figure, cells: Sequence[_Cell], columns: int, heading: float, one_scale: bool) -> None:
     """Size the figure to its rows of cells, below `heading` inches that are kept free."""
-    step = (figure.get_figwidth() - _GAP) / columns
+    step = (figure.get_figwidth() - (max(cell.right for cell in cells) if one_scale else _GAP)) / columns
     lefts = [max(cell.left for cell in cells[column::columns]) + _GAP for column in range(columns)]
     placed, down = [], heading
     for start in range(0, len(cells), columns):
         row = cells[start : start + columns]
         over = max(cell.over_axes() for cell in row)
         down += _GAP + over + max(_depth(cell.title) for cell in row)
-        frees = [max(step - left - cell.right, 0.3) for cell, left in zip(row, lefts, strict=False)]
+        frees = [
+            max(step - left - (_GAP if one_scale else cell.right), 0.3) for cell, left in zip(row, lefts, strict=False)
+        ]
         placed += [(cell, i * step + lefts[i], down, frees[i], over) for i, cell in enumerate(row)]
         down += max(cell.size(free)[1] + cell.below for cell, free in zip(row, frees, strict=True))
     figure.set_figheight(math.ceil((down + _GAP) * DPI) / DPI)
@@ -207,14 +208,28 @@ def _arrange(figure: Figure, cells: Sequence[_Cell], columns: int, heading: floa
         _place(figure, cell, left, figure.get_figheight() - top, free, over)
 
 
+def _scale(panel: Panel) -> object:
+    """Return what a panel's colour bar says, for comparing with others; None if it has none."""
+    if heat := panel.heat:
+        return heat.label, tuple(heat.limits) if heat.limits else id(heat), heat.signed
+    return (panel.fill_label, tuple(panel.fill_limits)) if panel.fill_label else None
+
+
 def laid_out(chart: Chart, colours: Mapping[str, str]) -> Figure:
     """Return the figure, ready to draw. Call it within `style`."""
-    columns = max(min(chart.columns, len(chart.panels)), 1)
+    count, scales = len(chart.panels), [_scale(panel) for panel in chart.panels]
+    one_scale = len(set(scales)) == 1 and scales[0] is not None  # then only the last of each row has a bar
+    columns = max(min(chart.columns, count), 1)
+    if (count, columns) == (3, 2) and (one_scale or not any(scales)):
+        columns = 3
     width = 5.2 if len(chart.panels) == 1 and chart.columns > 1 else WIDTH
     figure = Figure((width, 1.0), DPI)
     FigureCanvasAgg(figure)
     inches = max(width / columns - 0.75, 0.9)
-    cells = [_draw(figure, panel, colours, inches) for panel in chart.panels]
+    cells = []
+    for index, (panel, scale) in enumerate(zip(chart.panels, scales, strict=True), start=1):
+        narrowed = inches - (0.55 / columns if one_scale else 0.55 if scale else 0)
+        cells.append(_draw(figure, panel, colours, narrowed, not one_scale or index % columns == 0 or index == count))
     # Legends stand above the axes, where they cover nothing: one for all, if one panel's entries include the rest.
     fullest: dict[str, Any] = max((cell.handles for cell in cells), key=len, default={})
     shared = all(cell.handles.keys() <= fullest.keys() for cell in cells)
@@ -228,7 +243,7 @@ def laid_out(chart: Chart, colours: Mapping[str, str]) -> Figure:
     if shared and fullest:
         heading = _legend(figure, fullest, width - 0.2, loc="upper center").get_window_extent().height / DPI - 0.05
     if cells:
-        _arrange(figure, cells, columns, heading)
+        _arrange(figure, cells, columns, heading, one_scale)
     return figure
 
 

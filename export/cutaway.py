@@ -83,7 +83,8 @@ class _Cutaway:
 
     def layer(self, name: str, pieces: Floats, colour: str, **keys: Any) -> Layer:
         keys["shown"] = self.planes.get(name, self.framing.normal) == self.framing.normal
-        return Layer(name, *welded(within(pieces, self.frame), self.frame), colour, **keys)
+        points, cells = welded(within(pieces, self.frame), self.frame)
+        return Layer(name, points.astype(np.float32), cells.astype(np.int32), colour, **keys)
 
     def trace(self, sides: Ints, axis: int) -> Floats:
         """Return the lines along which a plane cuts some sides."""

@@ -29,7 +29,8 @@ class Framing:
 
     def plane(self, axis: int) -> str:
         """Name the cut that is normal to `axis`: ``z = 0 mm``."""
-        return f"{'xyz'[axis]} = {round(self.focus[axis] * 1e3, 2) + 0:g} mm".replace("-", "−")
+        decimals = int(-np.log10(np.ptp(self.frame, axis=0).max()))  # of millimetres: a thousandth of the frame
+        return f"{'xyz'[axis]} = {round(self.focus[axis] * 1e3, decimals) + 0:g} mm".replace("-", "−")
 
 
 def _bounds(points: Floats) -> Floats:

@@ -41,10 +41,7 @@ def series_colours(charts: list[Chart]) -> list[dict[str, str]]:
     chosen: dict[str, str] = {}
     for group in dict.fromkeys(group for groups in together for group in groups):
         beside = Counter(chosen.get(other) for groups in together if group in groups for other in groups)
-        # The first groups are the designs as a rule: their colours are the last to be given a second meaning.
-        used = Counter(chosen.values())
-        order = SERIES[:7] if len(chosen) < 7 else SERIES[6::-1]
-        chosen[group] = min((*order, *SERIES[7:]), key=lambda c: (beside[c], c in SERIES[7:], used[c]))
+        chosen[group] = min(SERIES, key=beside.__getitem__)
     coloured = []
     for chart in charts:
         colours = {group: chosen.get(group, SERIES[0]) for group in _groups(chart.panels)}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps, patheffects, ticker
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
@@ -24,7 +24,6 @@ MAX_LINE_POINTS = 6000  # a longer trace keeps the extremes of each of its stret
 MAX_NAMED_TICKS = 32
 
 _MARKERS = "os^DvP<X>*"  # one for each colour, for print in grey
-_HALO: list[patheffects.AbstractPathEffect] = [patheffects.withStroke(linewidth=1.6, foreground="white")]
 
 
 def _names(values: Any) -> list[str] | None:
@@ -32,12 +31,13 @@ def _names(values: Any) -> list[str] | None:
     return [str(value) for value in array] if array.size and isinstance(array.flat[0], str) else None
 
 
-def _name_ticks(axis: Axis, names: Mapping[float, str], inches: float = 0.0) -> None:
-    """Write names along an axis, aslant if they would collide within its length in `inches`."""
-    places = list(names)[:: math.ceil(len(names) / MAX_NAMED_TICKS)]
+def _name_ticks(axis: Axis, names: Mapping[float, str], inches: float) -> None:
+    """Write as many names as fit along an axis of so many `inches`, aslant if they would collide."""
+    most = min(MAX_NAMED_TICKS, 10 * inches)
+    places = list(names)[:: math.ceil(len(names) / most)]
     labels = [printable(names[place], 28) for place in places]
     style: dict[str, Any] = {"fontsize": 6 if len(labels) > 16 else 8}
-    if inches and (max(map(len, labels)) + 1) * len(labels) * style["fontsize"] / 135 > inches:
+    if isinstance(axis, XAxis) and (max(map(len, labels)) + 1) * len(labels) * style["fontsize"] / 135 > inches:
         style |= {"rotation": 90} if len(labels) > 12 else {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
     axis.set_ticks(places, labels, **style)
 
@@ -69,6 +69,12 @@ def thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     return x[kept], y[kept]
 
 
+def _is_ragged(y: Floats) -> bool:
+    """Tell whether a curve crosses its own range so often that a full line would fill it in."""
+    y = y[np.isfinite(y)]
+    return len(y) > 200 and bool(np.abs(np.diff(y)).sum() > 10 * np.ptp(y))
+
+
 def _curve(axes: Axes, series: Series, x: Floats, y: Floats, colour: str, inches: float) -> Any:
     joined, marked = series.style != "points", "points" in series.style
     if series.spread is not None:
@@ -85,7 +91,7 @@ def _curve(axes: Axes, series: Series, x: Floats, y: Floats, colour: str, inches
         y,
         color=colour,
         linestyle="none" if not joined else "--" if series.style == "dashed" else "-",
-        linewidth=0.6 if len(x) > 1000 else 1.3,
+        linewidth=0.6 if _is_ragged(y) else 1.3,
         marker=_MARKERS[SERIES.index(colour) if colour in SERIES else 0] if marked or len(x) == 1 else "",
         markersize=4.5 if crowding < 8 else 3.2 if crowding < 20 else 2.2 if crowding < 150 else 1.2,
         markerfacecolor=colour if joined or crowding < 8 else "none",  # open, so that a line shows through
@@ -125,6 +131,10 @@ def _series(axes: Axes, panel: Panel, colours: Mapping[str, str], inches: float)
     return handles
 
 
+def _ink_on(colour: Any) -> str:
+    return "white" if np.dot(colour[:3], (0.3, 0.6, 0.1)) < 0.45 else "black"
+
+
 def _heat(axes: Axes, heat: Heat, inches: float) -> ScalarMappable:
     values = np.ma.masked_invalid(np.asarray(heat.values, dtype=float))
     columns, rows = _names(heat.x), _names(heat.y)
@@ -138,16 +148,19 @@ def _heat(axes: Axes, heat: Heat, inches: float) -> ScalarMappable:
     cells = axes.pcolormesh(
         *edges, values, cmap="RdBu_r" if heat.signed else "viridis", vmin=low, vmax=high, rasterized=True
     )
+    for axis, centres, names in ((axes.xaxis, x, columns), (axes.yaxis, y, rows)):
+        if not names and len(centres) <= 6 and axis.get_scale() == "linear":
+            axis.set_ticks(centres, [number(centre, 3) for centre in centres.tolist()])
     if columns:
         _name_ticks(axes.xaxis, dict(enumerate(columns)), inches)
     if rows:
-        _name_ticks(axes.yaxis, dict(enumerate(rows)))
+        _name_ticks(axes.yaxis, dict(enumerate(rows)), axes.bbox.height / axes.figure.dpi)
         axes.invert_yaxis()
-    if columns and rows and len(rows) <= 12 and len(columns) <= 2.8 * inches:
+    if columns and rows and len(rows) <= 12 and len(columns) <= 3.3 * inches:
         for row, column in np.argwhere(~np.ma.getmaskarray(values)):
-            dark = np.dot(cells.cmap(cells.norm(values[row, column]))[:3], (0.3, 0.6, 0.1)) < 0.5
+            ink = _ink_on(cells.cmap(cells.norm(values[row, column])))
             text = number(values[row, column], 3)
-            axes.text(column, row, text, ha="center", va="center", size=6.5, color="white" if dark else "black")
+            axes.text(column, row, text, ha="center", va="center", size=6.5, color=ink)
     return cells
 
 
@@ -169,11 +182,14 @@ def _shapes(axes: Axes, panel: Panel) -> None:
         drawn.set_path_effects([patheffects.withStroke(linewidth=1.2, foreground="white")])
     axes.add_collection(drawn)
     axes.autoscale_view()
-    for shape, outline in zip(panel.shapes, outlines, strict=True):
+    for shape, outline, fill in zip(panel.shapes, outlines, fills, strict=True):
         if shape.label:
             x, y = (outline.min(axis=0) + outline.max(axis=0)) / 2
+            ink = "black" if shape.fill is None else _ink_on(fill)
+            # The halo keeps a label legible where it runs over the outline.
+            halo = patheffects.withStroke(linewidth=1.4, foreground="white" if shape.fill is None else fill)
             label = printable(shape.label, 20)
-            axes.text(x, y, label, ha="center", va="center", size=6, path_effects=_HALO, clip_on=True, in_layout=False)
+            axes.text(x, y, label, ha="center", va="center", size=6, color=ink, path_effects=[halo], clip_on=True)
 
 
 def _tiles(axes: Axes, tiles: Tiles) -> dict[str, Any]:
@@ -223,5 +239,5 @@ def draw_panel(
         if axis.get_scale() == "log":
             _log_ticks(axis)
     if panel.y_names:
-        _name_ticks(axes.yaxis, panel.y_names)
+        _name_ticks(axes.yaxis, panel.y_names, axes.bbox.height / axes.figure.dpi)
     return handles, scale

@@ -41,6 +41,7 @@ def number(value: float, digits: int = 4) -> str:
 def quantity(value: float, unit: str, digits: int = 4) -> str:
     """Write an SI value with the prefix that suits it."""
     unit = unit.replace("ohm", "Ω").replace("^2", "²").replace("^3", "³").replace("*", "·")
+    unit = re.sub(r"\bu(?=[VAFCms]\b)", "µ", unit)
     if not math.isfinite(value) or unit in ("", "1"):
         return number(value, digits)
     if unit in ("m²", "m³") and value:
@@ -91,7 +92,7 @@ def readable(rows: pd.DataFrame) -> list[Column]:
     rows = rows.iloc[:MAX_ROWS_SHOWN, :MAX_COLUMNS_SHOWN].infer_objects()
     headings = list(rows.columns)
     joined = headings.count("value") == headings.count("unit") == 1 and rows["value"].dtype.kind in "fi"
-    columns = []
+    columns: list[Column] = []
     for heading, column in rows.items():
         if joined and heading == "unit":
             continue

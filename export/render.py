@@ -26,7 +26,7 @@ _INK = "#1b1f24"
 
 
 def _add(plotter: Any, layer: Layer, shift: Floats, line_width: float) -> None:
-    points = layer.points + shift
+    points = layer.points.astype(float) + shift
     padded = np.column_stack([np.full(len(layer.cells), layer.cells.shape[1]), layer.cells])
     is_lines = layer.cells.shape[1] == 2
     surface = pv.PolyData(points, lines=padded) if is_lines else pv.PolyData(points, padded)

@@ -25,7 +25,7 @@ MAX_RECORD_ROWS = 400  # in each part of the record
 MAX_WARNINGS_SHOWN = 100
 
 _ASSETS = Path(__file__).parent / "assets"
-_HEADINGS = {"timings": "Timings (s)", "facts": "Model sizes"}
+_HEADINGS = {"timings": "Timings (s)", "designs": "Each design's inputs and sizes"}
 
 
 def _base64(content: bytes) -> str:
@@ -86,7 +86,7 @@ def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
             yield from _flattened(inner, f"{key}[{index}]")
     elif isinstance(value, float):
         yield key, number(value, 6)
-    elif value is not None:
+    elif value not in (None, "", [], ()):
         text = value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
         yield key, printable(text, 400)
 

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats
 from ..core.errors import InputError
 
 FORMAT = 1
@@ -19,8 +20,8 @@ class Layer:
     """Triangles or line segments. Layers of one `name` are shown and hidden together."""
 
     name: str
-    points: Floats  # (points, 3), metres
-    cells: Ints  # (cells, 3) or (cells, 2)
+    points: NDArray[np.float32]  # (points, 3), metres
+    cells: NDArray[np.int32]  # (cells, 3) or (cells, 2)
     colour: str = "#808080"
     opacity: float = 1.0
     lit: bool = True  # False keeps the colour exact, so that it can be read off the scale
@@ -71,8 +72,8 @@ class Scene:
         """Write a NumPy archive."""
         arrays: dict[str, Any] = {"description": json.dumps(self.description())}
         for index, layer in enumerate(self.layers):
-            arrays[f"points{index}"] = layer.points.astype(np.float32)
-            arrays[f"cells{index}"] = layer.cells.astype(np.int32)
+            arrays[f"points{index}"] = layer.points
+            arrays[f"cells{index}"] = layer.cells
         with path.open("wb") as file:
             np.savez(file, **arrays)
 

@@ -251,7 +251,8 @@ class Viewer {
     for (const colour of colours) element(bands, "span").style.background = colour;
     for (const textContent of edges) element(texts, "span", { textContent });
     element(box, "div", { textContent: label });
-    new ResizeObserver(() => box.classList.toggle("crowded", box.clientWidth / edges.length < 36)).observe(box);
+    const needed = 6.5 * edges.length * Math.max(...edges.map((edge) => edge.length));
+    new ResizeObserver(() => box.classList.toggle("crowded", box.clientWidth < needed)).observe(box);
   }
 
   addControls(box, figure) {

@@ -73,3 +73,10 @@ def test_a_group_keeps_its_colour_and_differs_from_those_beside_it():
     assert [len(set(each.values())) for each in colours] == [4, 6, 4, 15]
     assert (colours[2]["c"], colours[2]["j"]) == (colours[0]["c"], colours[1]["j"])
     assert tuple(colours[0].values()) == SERIES[:4]
+
+
+@pytest.mark.parametrize(("limits", "bars"), [((0, 50), 1), (None, 3)])
+def test_maps_share_a_colour_bar_only_if_they_share_its_limits(limits, bars):
+    panels = [Panel("x", "y", heat=Heat(X, X, k * np.outer(X, X), "dB", limits)) for k in range(3)]
+    with style():
+        assert len(laid_out(Chart("maps", "", panels), {}).axes) == 3 + bars

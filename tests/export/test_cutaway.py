@@ -9,6 +9,7 @@ from leadfield.core.errors import InputError
 from leadfield.export import scene as scene_file
 from leadfield.export.bands import Bands
 from leadfield.export.cutaway import field_scene, mesh_scene
+from leadfield.export.fingerprint import fingerprint
 from leadfield.export.scene import Scene
 from leadfield.export.slicing import areas, below, slice_of, within
 
@@ -47,6 +48,7 @@ def test_bands_tile_a_triangle_and_hold_their_values(values, exponent):
 def test_the_scale_is_written_in_its_own_prefix():
     scale = Bands(np.array([-3e-6, -1e-6, 1e-6, 3e-6]), ("a", "b", "c")).scale("Potential", "V")
     assert (scale.label, scale.edges) == ("Potential (µV)", ("−3", "−1", "1", "3"))
+    assert Bands(np.array([0.3, 3, 30, 300, 1000]), tuple("abcd")).scale("Lead field", "Ω").label == "Lead field (Ω)"
 
 
 def test_each_colour_lies_where_the_field_has_the_values_on_its_scale(block, scene):
@@ -83,8 +85,8 @@ def test_a_bare_mesh_is_keyed_by_region(block):
 def test_a_scene_is_read_back_by_its_own_version_only(scene, tmp_path, monkeypatch):
     scene.save(tmp_path / "scene.npz")
     found = Scene.load(tmp_path / "scene.npz")
-    assert found.description() == scene.description()
-    np.testing.assert_allclose(found.layers[3].points, scene.layers[3].points, rtol=1e-6)
+    assert fingerprint(found) == fingerprint(scene)  # or a repeated run would render it again
+    assert fingerprint(replace(scene, layers=scene.layers[1:])) != fingerprint(scene)
     monkeypatch.setattr(scene_file, "FORMAT", 0)
     with pytest.raises(InputError, match="another version"):
         Scene.load(tmp_path / "scene.npz")
