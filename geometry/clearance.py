@@ -9,6 +9,7 @@ from ..core.units import show
 from .outline import Section
 
 MAX_FASCICLES = 500
+LEAST_FASCICLE = 0.005  # of the nerve's diameter
 LEAST_GAP = 0.01  # of the smaller outline's diameter: typed outlines that come closer are refused
 
 
@@ -22,12 +23,18 @@ def check_count(fascicles: int) -> None:
 
 
 def check_clearance(section: Section, key: Callable[[int], str]) -> None:
-    """Raise InputError, under the fascicle's `key`, for one that leaves the nerve or meets another."""
+    """Raise InputError, under the fascicle's `key`, for one that is a mere thread, leaves the nerve or meets another."""
     import shapely
 
     shapes = np.array([fascicle.polygon for fascicle in section.fascicles])
     least = LEAST_GAP * np.array([fascicle.diameter for fascicle in section.fascicles])
     for k, shape in enumerate(shapes):
+        if section.nerve and section.fascicles[k].diameter < LEAST_FASCICLE * section.nerve.diameter:
+            raise InputError(
+                f"fascicle {k} is only {show(section.fascicles[k].diameter, 'm')} across, too thin to mesh in this nerve.",
+                f"Check its unit. It must be at least {show(LEAST_FASCICLE * section.nerve.diameter, 'm')}.",
+                key=key(k),
+            )
         if section.nerve and not section.nerve.polygon.contains(shape):
             where = "partly outside" if section.nerve.polygon.intersects(shape) else "outside"
             raise InputError(

@@ -1,6 +1,8 @@
 """Traced outlines from a table of points or from MBF Bioscience's XML (Neurolucida, Tissue Mapper)."""
 
+import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -41,7 +43,7 @@ class Contour:
 
     @property
     def role(self) -> Role:
-        name = self.name.lower().replace("_", " ")
+        name = unicodedata.normalize("NFKC", self.name).lower().replace("_", " ")
         return next((role for role, pattern in _ROLES if re.search(pattern, name)), "")
 
 
@@ -130,20 +132,25 @@ def _from_table(table: Table, unit: float | None, pixel: float | None) -> list[C
     # A column that differs in every row numbers the points, not the contours.
     keys = [column for column in keys if len(set(column.cells)) * 3 <= len(table)]
     groups: dict[str, list[int]] = {}
+    spellings: dict[str, str] = {}
     name = ""
     for row, cells in enumerate(zip(*(column.cells for column in keys), strict=True) if keys else [()] * len(table)):
         name = " ".join(filter(None, cells))[:80] or name  # spreadsheets name only a contour's first row
+        name = spellings.setdefault(" ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip("."), name)
         groups.setdefault(name, []).append(row)
     lines = np.array(up.lines)
     return [Contour(name, loop) for name, rows in groups.items() for loop in _loops(points[rows], lines[rows])]
 
 
 def _loops(points: Floats, lines: Floats) -> list[Floats]:
-    """Part points of one name where a loop closes, or where they leap across a break in the lines."""
-    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    leaps = (np.diff(lines) > 1) & (steps > 3 * (np.median(steps) if len(steps) else 0))
+    """Part points of one name where a loop closes exactly, or where they leap after a break or a return to the start."""
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1).tolist()
+    usual = float(np.median(steps or [0]))
     starts, listed = [0], points.tolist()
     for row in range(3, len(points) - 2):
-        if row - starts[-1] >= 3 and (leaps[row - 1] or listed[row - 1] == listed[starts[-1]] != listed[row]):
-            starts.append(row)
+        if row - starts[-1] >= 3:
+            closing, leap = math.dist(listed[row - 1], listed[starts[-1]]), steps[row - 1]
+            has_returned = row - starts[-1] >= 6 and closing < min(1.5 * steps[row - 2], leap / 2)
+            if (closing == 0 and leap > 0) or (leap > 3 * usual and (lines[row] - lines[row - 1] > 1 or has_returned)):
+                starts.append(row)
     return [points[start:stop] for start, stop in pairwise([*starts, len(points)])]

@@ -26,7 +26,7 @@ _FRACTION = re.compile(r"([-+−]?)\s*(\d{1,6})\s*/\s*([1-9]\d{0,5})")
 def check_names(names: Sequence[str], what: str) -> None:
     """Refuse users' names for contacts or channels that are empty, endless or repeated."""
     for name, count in Counter(names).items():
-        if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable():
+        if not 0 < len(name) <= MAX_NAME_LENGTH or re.search(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", name):
             raise InputError(
                 f"{name[:MAX_NAME_LENGTH]!r} cannot name a {what}.",
                 f"Use 1 to {MAX_NAME_LENGTH} characters on one line.",
@@ -110,6 +110,10 @@ def _from_list(table: Table, contacts: Sequence[str]) -> Montage:
     return montage_of(list(rows), weights)
 
 
+def _is_words(column: Column) -> bool:
+    return any(column.cells) and not any(re.match(r"[-+−(]?[.,]?\d", cell) for cell in column.cells)
+
+
 def _from_matrix(table: Table, contacts: Sequence[str]) -> Montage:
     _check_count(len(table))
     first = table.columns[0]
@@ -118,7 +122,9 @@ def _from_matrix(table: Table, contacts: Sequence[str]) -> Montage:
     unheaded = table.has_header and not first.heading
     if labels is None and first.heading not in contacts and (has_words or unheaded):
         labels = first
-    columns = [column for column in table.columns if column is not labels]
+    known = {"", *map(fold, contacts)}
+    remarks = [column for column in table.columns if _is_words(column) and fold(column.heading) not in known]
+    columns = [column for column in table.columns if column is not labels and column not in remarks]
     if not columns:
         raise InputError("there are no weights.", "Add a column for each contact.")
     values = np.column_stack([_weights(column, 0.0) for column in columns])

@@ -58,6 +58,8 @@ FORMS = {
     "blank lines": (table("X [µm]\tY [µm]", row="{x:.3f}\t{y:.3f}", between="\n"), {}),
     "closed loops": (table("x,y", CLOSED, "{x:.3f},{y:.3f}"), {"unit": "um"}),
     "one name": (table(HEADER, [("Nerve", NERVE), ("Fascicle", FIRST), ("Fascicle", SECOND)], between="\n"), {}),
+    "no breaks": (table("x (um),y (um)", row="{x:.3f},{y:.3f}"), {}),
+    "mixed case": (table(HEADER).replace("nerve", "Nerve", 7), {}),
     "y and z": (table("name,y (um),z (um)", row="{name},{y:.3f},{x:.3f}"), {}),
     "with depth": (table("name,x (um),y (um),z (um)", row="{name},{x:.3f},{y:.3f},12"), {}),
     "decimal commas": (table(HEADER).replace(",", ";").replace(".", ","), {}),

@@ -25,6 +25,7 @@ def read(folder, text, contacts=CONTACTS, encoding="utf-8"):
         ",tripole,pair\nc0,1,0\nc1,-0.5,1\nc2,-0.5,-1\n",
         "channel,contact,weight\ntripole,c0,1\ntripole,c1,-1/2\ntripole,c2,-1/2\npair,c1,1\npair,c2,-1\n",
         "My montage\n\nchannel\tc0\tc1\tc2\ntripole\t1\t-0.5\t-0.5\n\npair\t0\t1\t-1\n",
+        "channel,c0,c1,c2,remark\ntripole,1,-0.5,-0.5,the usual\npair,0,1,-1,\n",
         "tripole,1,-0.5,-0.5\npair,0,1,-1\n",
     ],
 )

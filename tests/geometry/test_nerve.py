@@ -105,6 +105,7 @@ def test_the_resolved_keys_read_back_the_same(sheath):
         ({"fascicles": [at(0, 0), at(0.3, 0)]}, r"fascicles\[1\]: fascicle 1 overlaps fascicle 0"),
         ({"fascicles": [at(0, 0, 2), at(0, 0)]}, "overlaps"),
         ({"fascicles": [at(0, 0), at(0.502, 0)]}, "only 2 µm from fascicle 0"),
+        ({"fascicles": [{"diameter": "0.5 um"}]}, "too thin to mesh"),
         ({"fascicles": [{}]}, r"fascicles\[0\].diameter: .*either"),
         ({"fascicles": [{"outline": [["0 mm", "0 mm"]] * 3}]}, r"fascicles\[0\].outline: .*three"),
         ({"fascicles": ONE, "generate": {}}, "generate: this and `fascicles`"),
