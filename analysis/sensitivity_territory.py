@@ -89,7 +89,7 @@ def cuff_stations(cuff: Cuff | IdealCuff, contacts: Sequence[Contact], middle: f
 
 def _circle(radius: float, count: int) -> Floats:
     turn = np.arange(count) * 2 * np.pi / count
-    return radius * np.column_stack([np.cos(turn), np.sin(turn)])
+    return np.column_stack([radius * np.cos(turn), radius * np.sin(turn)])
 
 
 def _bundles(model: Model) -> Sequence[Outline]:

@@ -68,7 +68,7 @@ class UnboundedField:
         found = np.empty((len(self.contacts), len(checked), 3))
         for where, offsets, weights in self._quadratures(checked):
             found[where] = -np.einsum("pq,pqi->pi", weights * np.linalg.norm(offsets, axis=2) ** -3.0, offsets)
-        return self._strength * found * self._stretch
+        return np.asarray(self._strength * found * self._stretch)
 
     def hessian(self, points: ArrayLike) -> Floats:
         checked = self._checked(points)
@@ -77,7 +77,7 @@ class UnboundedField:
             weighted = offsets * (weights * np.linalg.norm(offsets, axis=2) ** -5.0)[..., None]
             outer = weighted.transpose(0, 2, 1) @ offsets
             found[where] = 3 * outer - np.einsum("pii,jk->pjk", outer, np.eye(3))
-        return self._strength * found * np.outer(self._stretch, self._stretch)
+        return np.asarray(self._strength * found * np.outer(self._stretch, self._stretch))
 
     def conductivity(self, points: ArrayLike) -> Floats:
         return np.tile(self._medium.diagonal, (len(as_points(points)), 1))

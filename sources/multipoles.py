@@ -40,7 +40,7 @@ Direction = Annotated[
 
 
 def unit_vector(direction: Vector) -> Floats:
-    return np.array(direction) / math.hypot(*direction)
+    return np.asarray(np.divide(direction, math.hypot(*direction)))
 
 
 class PointSource(Spec):

@@ -1,6 +1,7 @@
 """The sensitivity study's curves and maps."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,7 +65,8 @@ def _quantity(place: Place, having: Iterable[Survey | Curve]) -> str:
 
 
 def _path_panel(name: str, surveys: Surveys) -> Panel:
-    series, errors = [], []
+    series: list[Series] = []
+    errors = []
     having = {design: survey for design, survey in surveys.items() if name in survey.curves}
     for label, survey, channel in judged(having):
         curve, row = survey.curves[name], survey.channels.index(channel)
@@ -125,8 +127,8 @@ def _limits(levels: list[Floats]) -> tuple[float, float] | None:
     if not len(known):
         return None
     # A few pixels lie on a null or beside a contact, and would take up most of the scale.
-    low, high = np.percentile(known, [0.5, 99.95] if len(known) > 2000 else [0, 100]).tolist()
-    return max(low, high - _MAP_RANGE), high
+    low, faint, high = np.percentile(known, [0.5, 20, 99.95] if len(known) > 2000 else [0, 20, 100]).tolist()
+    return max(low, min(high - _MAP_RANGE, faint)), high
 
 
 def _outlines(survey: Survey, channel: str) -> list[Shape]:
@@ -235,8 +237,8 @@ def fascicle_charts(surveys: Surveys) -> list[Chart]:
     relative = [decibels(found.gains) - decibels(found.gains.max(axis=1, keepdims=True)) for _, _, found in having]
     for (design, survey, found), levels in zip(having, relative, strict=True):
         shapes = _fascicle_shapes(survey, found, most)
-        bar = {"fill_label": "Margin over the strongest other (dB)", "fill_limits": (-most, most)}
-        maps.append(Panel("z (mm)", "y (mm)", shapes=shapes, title=design, equal=True, **bar))  # type: ignore[arg-type]
+        panel = Panel("z (mm)", "y (mm)", shapes=shapes, title=design, equal=True)
+        maps.append(replace(panel, fill_label="Margin over the strongest other (dB)", fill_limits=(-most, most)))
         names = [str(k) for k in range(levels.shape[1])]
         heat = Heat(names, survey.channels, levels, "Below the channel's strongest (dB)", _limits(relative))
         matrices.append(Panel("Fascicle", "Channel", heat=heat, title=design))

@@ -22,8 +22,8 @@ TIE = 0.5  # dB: designs closer than this are not told apart
 def page_of(title: str, surveys: Surveys, claims: Part) -> Page:
     """Compare the designs' surveys."""
     ranking = Table(f"Gains for {_sources(surveys)}.", _ranking(surveys), name="ranking")
-    answer: list[str | Table] = [*_verdicts(surveys), *_fascicle_verdict(surveys), ranking]
-    answer += [item for item in claims.items if isinstance(item, str)]
+    claimed = [item for item in claims.items if isinstance(item, str)]
+    answer: list[str | Table] = [*claimed, *_verdicts(surveys), *_fascicle_verdict(surveys), ranking]
     inside: list[str | Chart] = [
         *charts.path_charts(surveys, external=False),
         *charts.section_chart(surveys),
@@ -80,34 +80,34 @@ def _verdicts(surveys: Surveys) -> Iterator[str]:
     merits = {label: survey.merits[channel] for label, survey, channel in judged(surveys)}
     units = {survey.source.unit for survey in surveys.values()}
     if len(merits) == 1:
-        yield _alone(*merits.items(), units.pop())
+        ((name, merit),) = merits.items()
+        yield _alone(name, merit, units.pop())
         return
 
-    def sentence(opening: str, *scores: tuple[str, Callable[[Merit], object]]) -> str:
-        found = [(text, _winner({name: float(score(each)) for name, each in merits.items()})) for text, score in scores]  # type: ignore[arg-type]
-        told = "; ".join(f"{text} {winner}" for text, winner in found if winner)
-        return f"{opening}: {told}." if told else ""
+    def best(score: Callable[[Merit], float]) -> str:
+        return _winner({name: score(merit) for name, merit in merits.items()})
 
-    said = [
-        sentence(
-            "Strongest pick-up",
-            ("of the nearest fibres,", lambda merit: decibels(merit.surface)),
-            ("of deep ones,", lambda merit: decibels(merit.depth)),
-        )
-        * (len(units) == 1),
-        sentence("Most selective", ("between fibres,", lambda merit: merit.selectivity)),
-        sentence(
-            "Best rejection of outside sources",
-            ("against a typical fibre,", lambda merit: merit.rejection),
-            ("against the nearest,", lambda merit: merit.rejection + merit.selectivity),
-            ("in absolute terms,", lambda merit: -decibels(merit.outside) if len(units) == 1 else np.nan),
-        ),
-    ]
-    yield from filter(None, said)
+    def strongest(gain: Callable[[Merit], float], sign: int = 1) -> str:
+        return best(lambda merit: sign * float(decibels(gain(merit)))) if len(units) == 1 else ""
+
+    paragraphs = (
+        {
+            "Strongest pick-up of the nearest fibres": strongest(lambda merit: merit.surface),
+            "Of deep fibres": strongest(lambda merit: merit.depth),
+            "Most selective": best(lambda merit: merit.selectivity),
+        },
+        {
+            "Best rejection of outside sources, beside a typical fibre": best(lambda merit: merit.rejection),
+            "Beside the nearest fibre": best(lambda merit: merit.rejection + merit.selectivity),
+            "Least outside signal in absolute terms": strongest(lambda merit: merit.outside, sign=-1),
+        },
+    )
+    for winners in paragraphs:
+        if told := " ".join(f"{question}: {winner}." for question, winner in winners.items() if winner):
+            yield told
 
 
-def _alone(entry: tuple[str, Merit], unit: str) -> str:
-    name, merit = entry
+def _alone(name: str, merit: Merit, unit: str) -> str:
     if not merit.surface > 0:
         return f"{name} records nothing of this source from the fibres sampled."
     scale, unit = (1, "V") if unit == "V" else (1e-9, "per mm³")

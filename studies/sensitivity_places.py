@@ -146,7 +146,7 @@ class SourceMap(Place):
         sides = np.abs(np.subtract(self.stop, self.start))
         counts = np.maximum(np.round((self.points - 1) * sides / sides.max()).astype(int), self.points // 4) + 1
         return {
-            "xyz"[k]: np.linspace(*sorted((self.start[k], self.stop[k])), max(counts[k], 2))
+            "xyz"[k]: np.sort(np.linspace(self.start[k], self.stop[k], max(int(counts[k]), 2)))
             for k in (1, 2, 0)
             if sides[k]
         }
@@ -168,7 +168,7 @@ def _ends(model: Model, territory: Territory) -> Floats:
     if isinstance(model.electrode, Cuff | IdealCuff):
         return 0.96 * territory.x[[0, -1]]
     trim = max(territory.distances.outside - 1.5 * territory.distances.depth, 0)
-    return territory.x[[0, -1]] + np.array([trim, -trim])
+    return np.array([territory.x[0] + trim, territory.x[-1] - trim])
 
 
 def default_paths(model: Model, territory: Territory) -> dict[str, SourcePath]:
@@ -197,13 +197,13 @@ def default_paths(model: Model, territory: Territory) -> dict[str, SourcePath]:
     # The nerve itself is no outside source, so the path along x runs beside it.
     beside = 2 * wall if _nerve_reach(model) else 0.0
     for name, start, stop in (
-        ("x", (past_ends, beside, 0), (far, beside, 0)),
-        ("above", (0, 2 * wall, 0), (0, far, 0)),
-        ("below", (0, -2 * wall, 0), (0, -far, 0)),
-        ("z", (0, 0, 2 * wall), (0, 0, far)),
-        ("worst", (0, past_ends, 0), (0, far, 0)),
+        ("along-x", (past_ends, beside, 0), (far, beside, 0)),
+        ("along-y", (0, 2 * wall, 0), (0, far, 0)),
+        ("along-minus-y", (0, -2 * wall, 0), (0, -far, 0)),
+        ("along-z", (0, 0, 2 * wall), (0, 0, far)),
+        ("worst-direction", (0, past_ends, 0), (0, far, 0)),
     ):
-        take = "sphere" if name == "worst" else "point"
+        take = "sphere" if name == "worst-direction" else "point"
         paths[name] = _OutsidePath(start=start, stop=stop, points=16, spacing="log", take=take)
     return paths
 

@@ -14,7 +14,7 @@ from ...geometry.model import Model
 from ...geometry.nerve import Fascicle, Nerve
 from ...solvers.analytic import analytic_field
 from ...solvers.solve import lead_field
-from ...sources.multipoles import VACUUM_PERMITTIVITY, Dipole, Monopole, Node, PointSource
+from ...sources.multipoles import VACUUM_PERMITTIVITY, Node, Sampled
 from ..claims import judge
 from ..recipe import Builder
 from ..study_file import read_plan
@@ -42,10 +42,10 @@ def checks() -> Iterator[Check]:
     inside = np.linspace((0.3e-3, -0.9e-3, 0), (0.3e-3, 0.9e-3, 0), 7)
     outside = np.linspace((3e-3, 4.5e-3, 1.5e-3), (21e-3, 31.5e-3, 10.5e-3), 4)
     patch, both = Model(muscle, IdealCuff(layout="square")), np.vstack([inside, outside])
-    yield _against("Dipole by ideal contacts, anisotropic", patch, Dipole(), both, 3, "the unbounded medium")
+    yield _against("Dipole by ideal contacts, anisotropic", patch, "gradient", both, 3, "the unbounded medium")
     for layout in ("tripolar", "hexagonal"):
         cuff = Cuff(layout=layout, length=24e-3, contact_model="averaging")
-        yield _against(f"Dipole in a {layout} cuff", Model(saline, cuff), Dipole(), inside, 3, "the endless tube")
+        yield _against(f"Dipole in a {layout} cuff", Model(saline, cuff), "gradient", inside, 3, "the endless tube")
     nerve = Nerve(
         fascicles=(Fascicle(diameter=2.4e-3),),
         epineurium=saline.conductivity,
@@ -53,7 +53,7 @@ def checks() -> Iterator[Check]:
         perineurium=0.02,
     )
     sheathed = Model(nerve, Cuff(length=40e-3, contact_model="averaging"))
-    yield _against("Monopole in a sheathed fascicle", sheathed, Monopole(), inside, 2, "the layered tube")
+    yield _against("Monopole in a sheathed fascicle", sheathed, "at", inside, 2, "the layered tube")
 
 
 def _paper() -> Iterator[Check]:
@@ -82,12 +82,15 @@ def _node_equation() -> Check:
     )
 
 
-def _against(name: str, model: Model, source: PointSource, points: Floats, percent: float, exact: str) -> Check:
-    """Return the finite elements' largest error on ch0, as a share of the analytic value at each point."""
+def _against(name: str, model: Model, needs: Sampled, points: Floats, percent: float, exact: str) -> Check:
+    """Return the finite elements' largest error on ch0, as a share of the analytic value at each point.
+
+    A dipole is taken in every direction at once, by the gradient's length: any one direction has nulls.
+    """
+    weights = model.electrode.channels().weights[0]
     analytic, solved = (
-        model.electrode.channels().weights[0]
-        @ source.respond(getattr(field, source.needs)(points), field.conductivity(points))
+        np.tensordot(weights, getattr(field, needs)(points), 1).reshape(len(points), -1)
         for field in (analytic_field(model), lead_field(model))
     )
-    error = 100 * float(np.abs(solved / analytic - 1).max())
+    error = 100 * float((np.linalg.norm(solved - analytic, axis=1) / np.linalg.norm(analytic, axis=1)).max())
     return Check(f"{name}: largest error", 0.0, error, percent, "%", f"The analytic model of {exact}")

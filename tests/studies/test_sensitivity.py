@@ -15,6 +15,7 @@ from leadfield.studies.study_file import read_plan
 
 IDEAL = {"tissue": {"conductivity": 1.0}, "electrode": {"kind": "ideal"}, "methods": ["analytic"]}
 CUFF = {"tissue": {}, "electrode": {"layout": "square", "length": 0.014, "contact_model": "averaging"}}
+OUTSIDE = ["along-x", "along-y", "along-minus-y", "along-z", "worst-direction"]
 SOLVED = CUFF | {"methods": ["analytic", "fem"]}
 
 
@@ -72,7 +73,7 @@ def test_the_worst_direction_of_a_far_tripole_is_along_its_axis():
 def test_no_default_path_lies_on_a_null():
     rows = run(IDEAL, electrode={"kind": "ideal", "layout": "tripolar"}).tables["sensitivity"]
     peaks = rows["value"].abs().groupby(rows["path"]).max()
-    assert set(peaks.index) == {"radial", "axis", "offset", "x", "above", "below", "z", "worst"}
+    assert set(peaks.index) == {"radial", "axis", "offset", *OUTSIDE}
     assert peaks.min() > 1e-5 * peaks.max()
 
 
@@ -96,7 +97,7 @@ def test_of_many_channels_one_is_judged_and_all_are_tabled():
 
 def test_the_answer_names_the_winners():
     page = page_of(rings=IDEAL | {"electrode": {"kind": "ideal", "layout": "tripolar"}}, patch=IDEAL, twin=IDEAL)
-    assert "of the nearest fibres, patch and twin (" in page.answer[0] and "of deep ones, rings (" in page.answer[0]
+    assert "nearest fibres: patch and twin (" in page.answer[0] and "Of deep fibres: rings (" in page.answer[0]
     assert page.answer[-1].rows["design"].tolist() == ["rings", "patch", "twin"]
     assert set(items(page, Chart)) == {"internal", "external", "cross-section", "map-longitudinal"}
 
@@ -120,7 +121,7 @@ def test_finite_elements_follow_the_tube_inside_and_go_on_alone_outside(solved):
     rows = solved[1].tables["sensitivity"]
     radial = rows.query("path == 'radial' and abs(y_mm) < 1").pivot(index="y_mm", columns="method", values="value")
     assert (radial["fem"] / radial["analytic"]).to_numpy() == approx(1, abs=0.03)
-    assert set(rows.query("path in ('x', 'above', 'worst')")["method"]) == {"fem"}
+    assert set(rows.query("path in @OUTSIDE")["method"]) == {"fem"}
     assert measured(solved[1])["rejection"] > 60
 
 
@@ -200,6 +201,50 @@ def test_bad_input_is_refused_by_key_before_meshing(keys, key, cause, monkeypatc
     with pytest.raises(InputError, match=cause) as caught:
         Sensitivity(**keys).check()
     assert caught.value.key == key
+
+
+@settings(max_examples=10)
+@given(
+    st.sampled_from(["ideal", "cuff"]),
+    st.sampled_from(["tripolar", "triangular", "square", "hexagonal"]),
+    st.floats(2e-4, 0.02),
+    st.sampled_from(["monopole", "dipole", "node"]),
+)
+def test_ratios_do_not_depend_on_the_size_of_a_cuff_in_a_uniform_medium(kind, layout, bore, source):
+    def ratios(bore):
+        sizes = {"length": 6 * bore, "contact_size": bore / 6} if kind == "cuff" else {}
+        electrode = {"kind": kind, "layout": layout, "diameter": bore} | sizes
+        found = measured(run(IDEAL, electrode=electrode, source={"kind": source}, paths={}))
+        return [found["selectivity"], found["gain_depth"] / found["gain_surface"], found["pickup_volume"] / bore**3]
+
+    assert ratios(bore) == approx(ratios(3e-3), rel=0.03)
+
+
+def test_a_ball_in_your_own_mesh_has_a_point_sources_gains(tmp_path):
+    import gmsh
+
+    gmsh.initialize(interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.model.occ.cut([(3, gmsh.model.occ.addSphere(0, 0, 0, 12))], [(3, gmsh.model.occ.addSphere(0, 0, 0, 1))])
+        gmsh.model.occ.synchronize()
+        gmsh.model.addPhysicalGroup(3, [tag for _, tag in gmsh.model.getEntities(3)], name="tissue")
+        surfaces = sorted(gmsh.model.getEntities(2), key=lambda each: gmsh.model.occ.getMass(*each))
+        for (_, tag), name in zip(surfaces, ("ball", "outside"), strict=True):
+            gmsh.model.addPhysicalGroup(2, [tag], name=name)
+        gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 14)
+        gmsh.model.mesh.generate(3)
+        gmsh.model.mesh.setOrder(2)
+        gmsh.write(str(tmp_path / "ball.msh"))
+    finally:
+        gmsh.finalize()
+    tissue = {"kind": "mesh", "file": tmp_path / "ball.msh", "unit": "mm", "materials": {"tissue": 1.0}}
+    keys = {"tissue": tissue | {"open": "outside"}, "electrode": {"kind": "tagged", "tags": {"ball": "ball"}}}
+    ranking = {"surface": 1e-3, "depth": 3e-3, "outside": 7e-3}
+    found = measured(run(keys, False, source={"kind": "monopole"}, ranking=ranking))
+    exact = 1e-9 / (4 * np.pi * np.array([2e-3, 4e-3, 8e-3]))
+    assert found[["gain_surface", "gain_depth", "gain_outside"]].to_numpy() / exact == approx(1, abs=0.05)
+    assert "gain_surface" in measured(run(keys))
 
 
 def test_a_source_of_no_strength_gives_zeros_and_a_report():
