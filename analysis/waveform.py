@@ -24,7 +24,7 @@ def peak(samples: Floats) -> tuple[Floats, Floats]:
     bend = before - 2 * top + after
     inner = (at[..., 0] > 0) & (at[..., 0] < last) & (bend < 0)
     shift = np.where(inner, (before - after) / np.where(inner, 2 * bend, 1), 0.0)
-    return at[..., 0] + shift, top - (before - after) * shift / 4
+    return np.add(at[..., 0], shift, dtype=float), top - (before - after) * shift / 4
 
 
 def correlation(first: Floats, second: Floats) -> Floats:

@@ -57,7 +57,7 @@ class ActionPotential:
         """Return Vm(t) − Vm(t − delay): the volts from one point of a fibre to the next one along."""
         times, volts = self._even
         longer = np.arange(len(times) + int(delay / self.step) + 2) * self.step
-        return np.interp(longer, times, volts) - np.interp(longer - delay, times, volts)
+        return np.asarray(np.interp(longer, times, volts) - np.interp(longer - delay, times, volts))
 
 
 def plain_spike(rise: float = 3e-4) -> ActionPotential:

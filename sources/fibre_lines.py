@@ -84,7 +84,8 @@ class Course:
 
     def chosen(self, across: float = ACROSS) -> Ints:
         """Pick fibres to serve as lines, each time the one worst served, until every fibre has a line near it."""
-        chosen, gaps = [], np.full(len(self.positions), np.inf)
+        chosen: list[int] = []
+        gaps = np.full(len(self.positions), np.inf)
         # Even far from the contacts, a fascicle gets lines enough for a curved fit.
         served = np.minimum(across * self.clearances, across * np.ptp(self.positions, axis=0).max() + 1e-12)
         while len(chosen) < MAX_LINES and gaps.max() > 1:

@@ -119,7 +119,7 @@ class MuscleInterference(Activity):
         # Any core will do, as `amplitude` sets the scale.
         pitch = fine_pitch(self._spike, self.velocity, float(course.clearances.min()), steps=8)
         axon = Axon.cable(self._spike, 1e-3, 1.0, self.velocity, pitch)
-        once = Spikes(np.arange(self.units), np.arange(self.units) * self._lifetime)
+        once = Spikes(np.arange(self.units), np.arange(self.units, dtype=float) * self._lifetime)
         bundle = Bundle(course, lambda _: axon, anchors, once, 0, self.length / 2)
         rate = 4 * axon.bandwidth
         bath = cast(LeadField, _OpenBath(model.conductivities()["bath"]))

@@ -2,12 +2,14 @@
 
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from ..circuits.frontend import Frontend
@@ -94,7 +96,7 @@ class Recording(Claiming, FieldStudy):
     @cached_property
     def _sources(self) -> dict[str, Activity]:
         given = ({"source": self.source} if self.source else {}) | self.sources
-        found = given or {"source": ACTIVITIES.named(ACTIVITIES.default).model_validate({})}
+        found: Mapping[str, Any] = given or {"source": ACTIVITIES.named(ACTIVITIES.default).model_validate({})}
         return {name: self._seeded(name, source) for name, source in found.items()}
 
     def _seeded(self, name: str, source: Any) -> Any:
@@ -172,7 +174,8 @@ class Recording(Claiming, FieldStudy):
 
     def run(self, *, tables_only: bool = False) -> Outcome:
         take, contact_rows, warnings = self.setup.record(self.model)
-        rows, tables, findings = [*channel_measures(take, self.setup.noisy), *contact_rows], {}, {}
+        rows, findings = [*channel_measures(take, self.setup.noisy), *contact_rows], {}
+        tables: dict[str, pd.DataFrame] = {}
         for name, analysis in self.analysis.items():
             with under(f"analysis.{name}"):
                 findings[analysis.kind] = found = analysis.run(take)
@@ -184,7 +187,10 @@ class Recording(Claiming, FieldStudy):
             return Outcome(tables, warnings=warnings)
         truth, shown = units_and_spikes(take), show_field(self.model, take.field)
         arrays = signal_arrays(take, *truth)
-        writers = [partial(write_signals, arrays, self.model.contacts(), *truth), *shown.writers]
+        writers: list[Callable[[Path, str], None]] = [
+            partial(write_signals, arrays, self.model.contacts(), *truth),
+            *shown.writers,
+        ]
         if self.animation:
             writers.append(self.animation.writer(self.setup, take))
         facts = {"sample_rate_hz": take.clock.rate, "duration_s": take.clock.duration} | shown.facts
@@ -213,7 +219,7 @@ class Recording(Claiming, FieldStudy):
         )
         return Page(
             page.title,
-            [*(item for each in further for item in each.answer), *claims.items[:1], *page.answer],
+            [*(item for each in further for item in each.answer), *map(str, claims.items[:1]), *page.answer],
             [*(part for each in further for part in each.parts), claims, *page.parts, fields],
         )
 

@@ -67,4 +67,4 @@ def imbalance(weights: Floats, products: Floats) -> float:
     centre = int(np.abs(weights).argmax())
     arms = np.sqrt(np.maximum(np.diag(products) - 2 * products[centre] + products[centre, centre], 0))
     added = np.abs(weights) @ arms
-    return float(np.sqrt(max(weights @ products @ weights, 0)) / added) if added else np.nan
+    return float(np.sqrt(max(float(weights @ products @ weights), 0)) / added) if added else np.nan

@@ -143,7 +143,7 @@ class WeightsAnalysis(Analysis):
             )
             for name, each in kept.items()
         ]
-        items = [
+        items: list[str | Table | Chart] = [
             "The weights and the fixed channel are chosen on the nominal model. The test draws other fibres and "
             f"spikes, with {first.perturbed}.",
             Table("The target against noise and interference.", table),

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from ..analysis.front import balanced, on_front
-from ..core.arrays import Floats
+from ..core.arrays import Flags, Floats
 from ..core.errors import InputError, SolveError, suggest
 from ..core.units import si_unit
 from ..export.page import Page
@@ -131,9 +131,9 @@ class Search(Recording):
     def _scores(self, progress: _Progress) -> Floats:
         values = [[row[2] for row in self._values(numbers, result)] for _, numbers, result in progress.solved]
         signs = list(self.search.objectives.values())
-        return np.array(values).reshape(-1, len(signs)) * signs
+        return np.asarray(np.reshape(values, (-1, len(signs))) * signs, dtype=float)
 
-    def _solve(self, designs: list[tuple[Floats, Numbers]], progress: _Progress) -> None:
+    def _evaluate(self, designs: list[tuple[Floats, Numbers]], progress: _Progress) -> None:
         changes = [self.search.changes(numbers) for _, numbers in designs]
         for design, change, result in zip(designs, changes, evaluate(self._recording, changes), strict=True):
             if result.error:
@@ -150,7 +150,7 @@ class Search(Recording):
             front = np.array([place for place, _, _ in progress.solved])[on_front(self._scores(progress))]
             count = quota - len(progress.solved) - len(progress.failures)
             designs = self._buildable(_near(front, step, random), count, progress) if len(front) else []
-            self._solve(designs + self._buildable(spread, count - len(designs), progress), progress)
+            self._evaluate(designs + self._buildable(spread, count - len(designs), progress), progress)
         return progress
 
     def run(self, *, tables_only: bool = False) -> Outcome:
@@ -175,7 +175,7 @@ class Search(Recording):
         kept = Searched(self.search, numbers, tables["search"], front, chosen, len(progress.refusals), refusal)
         return Outcome(tables, warnings=list(dict.fromkeys(warnings)), kept=kept)
 
-    def _tables(self, progress: _Progress, front: Any, chosen: int) -> dict[str, pd.DataFrame]:
+    def _tables(self, progress: _Progress, front: Flags, chosen: int) -> dict[str, pd.DataFrame]:
         rows = [
             {"point": point, "on_front": bool(front[point])}
             | {bound.key: bound.si(number) for bound, number in zip(self.search.bounds, numbers, strict=True)}

@@ -74,7 +74,7 @@ def search_page(searches: Mapping[str, Searched], claims: Part) -> Page:
         objectives, keys = found.objectives(), found.keys()
         pairs = [_scatter(found, *pair) for pair in combinations(objectives.items(), 2)]
         trends = [_scatter(found, key, aim) for aim in objectives.items() if aim[0] not in keys for key in keys.items()]
-        items = [
+        items: list[str | Table | Chart] = [
             f"The search solved {len(rows)} designs. It is a sample: more `points` may find better ones.{skipped}",
             *(
                 [Chart(f"front-{number}", "The objectives against one another.", pairs, min(len(pairs), 3))]
@@ -89,7 +89,7 @@ def search_page(searches: Mapping[str, Searched], claims: Part) -> Page:
             Table("The whole front.", front),
         ]
         parts.append(Part(f"The front{named}", items))
-    return Page("Design search", [*answer, *claims.items[:1]], [*parts, claims])
+    return Page("Design search", [*answer, *map(str, claims.items[:1])], [*parts, claims])
 
 
 def _scatter(found: Searched, x: tuple[str, Floats], y: tuple[str, Floats]) -> Panel:
