@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Complexes, Floats
 from ..core.errors import InputError, suggest
 from ..geometry.electrode import Electrode, Montage
+from ..geometry.tissue import Tissue
 from .element import Element
 from .filters import Section, cascade
 from .fitting import fit_file
@@ -75,13 +76,18 @@ class Circuit:
         )
 
     @classmethod
-    def of(cls, frontend: Frontend, electrode: Electrode, field: object = None) -> "Circuit":
-        """Join an electrode. A finite-element `field` adds the tissue's impedance and the contacts' meshed areas."""
-        contacts = electrode.contacts()
+    def of(
+        cls, frontend: Frontend, electrode: Electrode, field: object = None, tissue: Tissue | None = None
+    ) -> "Circuit":
+        """Join an electrode. A finite-element `field` adds the tissue's impedance and the contacts' meshed areas.
+
+        Without one, the areas are those designed, which for a user's own mesh only the `tissue` knows.
+        """
+        contacts = electrode.contacts_in(tissue) if tissue else electrode.contacts()
         areas = np.array([contact.area for contact in contacts])
         impedance = None
         # A point or a line has no finite impedance of its own, whatever a mesh gives for it.
-        if isinstance(field, MeshedContacts) and areas.all():
+        if isinstance(field, MeshedContacts) and field.areas.all():
             areas, impedance = field.areas, field.impedance
             if np.isfinite(layer := electrode.surface_resistance()):
                 impedance = impedance - np.diag(layer / areas)  # the circuit has its own interface

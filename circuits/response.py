@@ -105,17 +105,22 @@ def input_offset(circuit: Circuit) -> Floats:
     return np.asarray((circuit.wiring.weights @ circuit.network.solve(DIRECT).ports @ offsets).real, dtype=float)
 
 
-def corners(circuit: Circuit, reference: float) -> tuple[Floats, Floats]:
-    """Return, for each channel, the outermost frequencies within 3 dB of the gain at `reference`; NaN for none."""
+def corners(circuit: Circuit) -> tuple[Floats, Floats]:
+    """Return, for each channel, the outermost frequencies within 3 dB of its peak gain; NaN where there is none."""
     grid = np.geomspace(1e-3, 1e8, 89)
     fine = np.geomspace(grid[0], grid[-1], 11_001)
     network = decibels(np.array([_gains(circuit, circuit.network.solve(frequency))[1] for frequency in grid]))
-    after = decibels(cascade(circuit.sections, fine) * circuit.gain)
-    levels = decibels(gain(circuit, np.array([reference]))[0]) - 10 * np.log10(2)
-    found = np.full((2, len(levels)), np.nan)
-    for channel, level in enumerate(levels):
-        passed = np.flatnonzero(np.interp(np.log(fine), np.log(grid), network[:, channel]) + after >= level)
-        if len(passed):
-            ends = passed[[0, -1]]
-            found[:, channel] = np.where(ends == [0, len(fine) - 1], np.nan, fine[ends])
-    return found[0], found[1]
+    after = decibels(cascade(circuit.sections, fine))
+    found = []
+    for before in network.T:
+        levels = np.interp(np.log(fine), np.log(grid), before) + after
+        ends = np.flatnonzero(levels >= levels.max() - 10 * np.log10(2))[[0, -1]]
+        found.append(np.where(ends == [0, len(fine) - 1], np.nan, fine[ends]))
+    lower, upper = np.array(found).T
+    return lower, upper
+
+
+def referring_gain(circuit: Circuit, frequency: float) -> Floats:
+    """Return the nominal gain times the network's at one frequency; NaN for a channel that carries no signal."""
+    own = _gains(circuit, circuit.network.solve(frequency))[1]
+    return np.where(decibels(own) > -DYNAMIC_RANGE, abs(own) * circuit.gain, np.nan)

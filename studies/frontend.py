@@ -53,8 +53,7 @@ class FrontendStudy(Claiming, Study):
     band: tuple[Frequency, Frequency] = (1.0, 10e3)
     """Where noise is summed, and the least gain and rejection are sought."""
     reference_frequency: Frequency | None = None
-    """Where gain is quoted, and by whose gain noise is referred to the tissue. By default 1 kHz if that is in the
-    band and the filters pass it, and otherwise the middle of what they pass."""
+    """Where gain, rejection and impedance are quoted. By default 1 kHz or, if that is outside `band`, its middle."""
     builds: int = Field(1, ge=1, le=MAX_BUILDS)
     """Draw the spreads this many times, to give the mean and the deviation of gain and impedance."""
     signal: AnySignal | None = None
@@ -88,7 +87,7 @@ class FrontendStudy(Claiming, Study):
 
     def _circuit(self, frontend: Frontend, field: object = None) -> Circuit:
         if self.electrode:
-            return Circuit.of(frontend, self.electrode, field)
+            return Circuit.of(frontend, self.electrode, field, self.tissue)
         return Circuit.listed(frontend, self.signal.contacts() if self.signal else ())
 
     @property
@@ -102,10 +101,8 @@ class FrontendStudy(Claiming, Study):
 
     @property
     def _reference(self) -> float:
-        highpass, lowpass = self.frontend.edges
-        low = max(self.band[0], highpass.frequency if highpass else 0)
-        high = min(self.band[1], lowpass.frequency if lowpass else np.inf)
-        return self.reference_frequency or (1e3 if 2 * low <= 1e3 <= high / 2 else float(f"{np.sqrt(low * high):.2g}"))
+        low, high = self.band
+        return self.reference_frequency or (1e3 if low <= 1e3 <= high else float(f"{np.sqrt(low * high):.2g}"))
 
     def check(self) -> None:
         if self.uses_finite_elements:
@@ -137,7 +134,8 @@ class FrontendStudy(Claiming, Study):
             playback = Playback(circuit, self.signal, self.averaging)
             trace = playback.run()
             rows, tables, warnings = rows + trace.rows, tables | trace.tables, warnings + trace.warnings
-            writers.append(partial(playback.write, self.electrode.contacts() if self.electrode else ()))
+            contacts = self.model.contacts() if self.tissue else self.electrode.contacts() if self.electrode else ()
+            writers.append(partial(playback.write, contacts))
         return Outcome(
             {"measures": measures(rows)} | tables,
             writers=writers,

@@ -106,7 +106,7 @@ def _summary(outcomes: Mapping[str, Outcome]) -> Table:
             # Where there are many builds, their statistics stand in for the first one's gain and rejection.
             if len(values) and not (measure in ("gain_db", "least_cmrr_db") and len(_measure(outcome, "mean_gain_db"))):
                 value = float(values.agg(take))
-                row[heading] = f"{value:.1f} dB".replace("-", "−") if unit == "dB" else show(value, unit)
+                row[heading] = f"{value:z.1f} dB".replace("-", "−") if unit == "dB" else show(value, unit)
         rows.append(row)
     caption = "The worst channel of each design. Noise and mains are referred to the tissue."
     return Table(caption, pd.DataFrame(rows).fillna(""))

@@ -46,16 +46,16 @@ def response_table(circuit: Circuit, settings: Settings, more: Quantities) -> pd
 
 
 def circuit_measures(circuit: Circuit, settings: Settings) -> list[Row]:
-    """Return each channel's figures. Noise and mains are referred to the tissue by the gain at the reference."""
+    """Return each channel's figures. Noise and mains are referred to the tissue."""
     low, high = settings.band
     across = response.response(circuit, np.geomspace(low, high, int(10 * np.log10(high / low)) + 2))
     at = {
         name: (values[0], unit)
         for name, (values, unit) in response.response(circuit, np.array([settings.reference])).items()
     }
-    gain = 10 ** (at["gain_db"][0] / 20)
+    gain = response.referring_gain(circuit, settings.reference)
     noise = response.noise_by_source(circuit, settings.band, settings.rate)
-    lower, upper = response.corners(circuit, settings.reference)
+    lower, upper = response.corners(circuit)
     quantities = {name: at[name] for name in ("gain_db", "cmrr_db", "source_impedance")} | {
         "least_gain_db": (across["gain_db"][0].min(axis=0), "dB"),
         "least_cmrr_db": (across["cmrr_db"][0].min(axis=0), "dB"),
@@ -69,7 +69,8 @@ def circuit_measures(circuit: Circuit, settings: Settings) -> list[Row]:
         quantities["crosstalk_db"] = across["crosstalk_db"][0].max(axis=0), "dB"
     if circuit.frontend.mains:
         quantities |= {f"mains_{path}": (volts / gain, "V") for path, volts in response.mains_by_path(circuit).items()}
-    return by_channel(circuit.channels, quantities)
+    alive = {name: (np.where(np.isnan(gain), np.nan, values), unit) for name, (values, unit) in quantities.items()}
+    return by_channel(circuit.channels, alive)
 
 
 def spread_over_builds(builds: Iterable[Circuit], settings: Settings) -> tuple[Quantities, list[Row]]:

@@ -61,7 +61,7 @@ def _papers() -> Iterator[Check]:
     )
     noise = float(np.sqrt(asic.noise_covariance(1, 3e3).item()))
     yield Check("Noise of the seven-input amplifier, as entered", 0.677, noise * 1e6, 0.001, "µV", _SOULIER)
-    yield Check("Its bandwidth, as entered", 76, response.corners(asic, 1e3)[1].item() / 1e3, 0.5, "kHz", _SOULIER)
+    yield Check("Its bandwidth, as entered", 76, response.corners(asic)[1].item() / 1e3, 0.5, "kHz", _SOULIER)
     rejection = response.response(asic, np.array([1e4]))["cmrr_db"][0].item()
     yield Check("Its rejection at 10 kHz, as entered", 80, rejection, 0.01, "dB", _SOULIER)
 

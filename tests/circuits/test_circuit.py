@@ -75,9 +75,9 @@ def test_a_notch_has_its_stated_width():
 
 
 def test_clinical_settings_give_way_to_a_stated_filter():
-    assert np.ravel(response.corners(listed(contacts=2, clinical="sensory-ncv"), 120)) == approx([5, 3000], rel=0.01)
+    assert np.ravel(response.corners(listed(contacts=2, clinical="sensory-ncv"))) == approx([5, 3000], rel=0.01)
     stated = listed(contacts=2, clinical="motor-ncv", lowpass="500 Hz")
-    assert np.ravel(response.corners(stated, 60)) == approx([2, 500], rel=0.01)
+    assert np.ravel(response.corners(stated)) == approx([2, 500], rel=0.01)
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["laplacian", "true-tripole", "quasi-tripole"]), st.floats(0, 5))

@@ -58,6 +58,19 @@ def test_the_tissue_adds_its_spreading_resistance_once(contact):
     assert measure(outcome, "noise_tissue") == approx(np.sqrt(1.712e-20 * tissue * 1e4), rel=0.03)
 
 
+def test_noise_is_referred_through_the_contacts_loss_but_not_the_filters():
+    frontend = {
+        "contacts": [{"resistance": "1 ohm"}, {}],
+        "montage": "monopolar",
+        "ground": "c1",  # whose own channel is dead, and has no measures
+        "input_resistance": "1 ohm",
+        "lowpass": {"frequency": "100 Hz", "order": 1},
+        "amplifier": {"gain": 50, "voltage_noise": "100 nV/sqrt(Hz)"},
+    }
+    expected = 2 * 100e-9 * np.sqrt(100 * (np.arctan(100) - np.arctan(0.01)))
+    assert measure(run(frontend=frontend)[1], "input_noise") == approx(expected, rel=1e-3)
+
+
 def test_the_lift_off_preset_catches_lifts_and_little_else(tmp_path):
     (study,) = checked_designs(read_plan("lift-off")).values()
     outcome = study.run()
@@ -109,7 +122,7 @@ def test_a_users_recording_names_the_contacts_and_is_warned_of_clipping(tmp_path
     ("keys", "key"),
     [
         ({"band": ["1 kHz", "1 Hz"]}, "band"),
-        ({"tissue": {}}, "electrode"),
+        ({"tissue": {"kind": "slab"}}, "electrode"),
         ({"averaging": {"period": "1 s"}}, "averaging"),
         ({"signal": {"kind": "sine", "frequency": "15 kHz"}}, "signal.frequency"),
         ({"signal": {"kind": "sine", "duration": "1e5 s", "rate": "1 MHz"}}, "signal.duration"),
