@@ -39,24 +39,37 @@ def phases(values: Floats, least: float) -> int:
     return int(np.count_nonzero(np.diff(sides, prepend=0)))
 
 
-def read_response(times: Floats, volts: Floats, earliest: float, sensitivity: float | None = None) -> Reading:
+def _spike(up: Floats) -> tuple[int, int] | None:
+    """Return the foot and the top of the most prominent peak."""
+    from scipy.signal import find_peaks
+
+    (peaks, found), slopes = find_peaks(up, prominence=0), np.diff(up)
+    if not len(peaks):
+        return None
+    main = found["prominences"].argmax()
+    top, base = int(peaks[main]), int(found["left_bases"][main])
+    foot = base + int(np.flatnonzero(up[base:top] <= up[base] + (up[top] - up[base]) / 4)[-1])
+    flat = _FLAT * slopes[foot:top].max()
+    while foot > 0 and slopes[foot - 1] > flat:
+        foot -= 1
+    return foot, top
+
+
+def read_response(
+    times: Floats, volts: Floats, earliest: float, sensitivity: float | None = None, artifact: Floats | None = None
+) -> Reading:
     """Read the most prominent negative spike after `earliest`. Samples before time zero give the noise.
 
     The onset is where the trace has visibly left the spike's foot: by one pixel at a display `sensitivity` in volts a
     division, or else by a hundredth of the amplitude. The foot is the baseline, or a leading positive peak.
+    `artifact` is the trace with no response. It only helps to find the spike, which is read as it was recorded.
     """
-    from scipy.signal import find_peaks
-
-    quiet = volts[times < -1e-9]
-    up, times = -volts[times >= earliest], times[times >= earliest]
-    peaks, found = find_peaks(up, prominence=0)
-    if not len(peaks):
+    quiet, later = volts[times < -1e-9], times >= earliest
+    up, times = -volts[later], times[later]
+    if not (spike := _spike(up if artifact is None else up + artifact[later])):
         return Reading()
-    main = int(found["prominences"].argmax())
-    top, base, slopes = int(peaks[main]), int(found["left_bases"][main]), np.diff(up)
-    foot = base + int(np.flatnonzero(up[base:top] <= up[base] + (up[top] - up[base]) / 4)[-1])
-    while foot > 0 and slopes[foot - 1] > _FLAT * slopes[base:top].max():
-        foot -= 1
+    foot, top = spike
+    top = foot + int(up[foot : min(2 * top - foot + 1, len(up) - 1)].argmax())
     amplitude = float(up[top] - up[foot])
     visible = sensitivity / VERTICAL_PIXELS if sensitivity else AUTOMATIC * amplitude
     if amplitude <= max(visible, ABOVE_NOISE * (quiet.std() if len(quiet) else 0.0)):

@@ -59,10 +59,14 @@ class Readings:
                 volleys.voltages[kind], step, artifact, noise=response.noise, seed=2 * seed + (site == "proximal")
             )
             total = total + sweep.values
-        sizes = np.abs(listener.alone(artifact, step).values).max(axis=1) if artifact else np.zeros(len(actives))
-        for channel, volts, x, size in zip(response.channels, total / response.sweeps, actives, sizes, strict=True):
-            earliest = pulse + (x - self.cathodes[site]) / FASTEST
-            read = read_response(sweep.times, volts, earliest, response.sensitivity) if volleys.recruited else Reading()
+        stray = listener.alone(artifact, step).values if artifact else 0 * total
+        for channel, volts, x, own in zip(response.channels, total / response.sweeps, actives, stray, strict=True):
+            earliest, size = pulse + (x - self.cathodes[site]) / FASTEST, float(np.abs(own).max())
+            read = (
+                read_response(sweep.times, volts, earliest, response.sensitivity, own)
+                if volleys.recruited
+                else Reading()
+            )
             times = {
                 name: on_cursor(getattr(read, name), response.time_base)
                 for name in ("latency", "peak_latency", "duration")

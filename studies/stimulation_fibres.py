@@ -45,6 +45,8 @@ class StimulatedFibres(Census):
     """The longest step. By default 5 µs, or 1 µs with PyFibers, whose steps are of lower order."""
     tolerance: float = Field(0.01, ge=1e-5, le=0.2)
     """A threshold is too high by at most this share."""
+    seed: int = Field(0, ge=0, lt=2**63)
+    """Chooses the fibres."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
