@@ -1,31 +1,47 @@
 """What an electrode's channels record of a point source. Samples are remembered, so another source costs little."""
 
 import hashlib
+import math
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..core.arrays import Flags, Floats
+from ..core.files import digest
 from ..geometry.electrode import Montage
 from ..geometry.model import Model
+from ..solvers import cache
 from ..solvers.analytic import AnalyticField
 from ..solvers.mesh_field import MeshField
 from ..sources.multipoles import PointSource, Sampled
 
+FORMAT = 1  # of stored samples. Raise it with any change to how a field is sampled.
 _BLOCK = 1_000_000  # points times channels (or contacts, for an analytic field) sampled at once
 _REMEMBERED_BYTES = 200e6  # for each field
 _REMEMBERED_ENTRIES = 512
 _SHAPES = {"at": (), "inverse_cube": (), "gradient": (3,), "hessian": (3, 3)}
 
+Samples = tuple[Floats, Floats]  # of the field, shape (channels, points, …), and the S/m at each point
+
 _memos: WeakKeyDictionary[object, dict[Hashable, tuple[Any, int]]] = WeakKeyDictionary()
 
 
-def _mark(array: Floats) -> bytes:
-    return hashlib.blake2b(np.ascontiguousarray(array).data, digest_size=16).digest()
+def _mark(array: Floats) -> str:
+    return hashlib.blake2b(np.ascontiguousarray(array).data, digest_size=16).hexdigest()
+
+
+def _save(samples: Samples, path: Path) -> None:
+    np.savez(path, values=samples[0], conductivity=samples[1])
+
+
+def _load(path: Path) -> Samples:
+    with np.load(path) as stored:
+        return stored["values"], stored["conductivity"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +51,12 @@ class Probe:
     model: Model
     field: MeshField | AnalyticField
     montage: Montage
+    key: str = ""  # of the field's content; with one, samples are also kept in the cache for later runs
 
     def only(self, channels: Sequence[int]) -> "Probe":
         """Return a probe of fewer channels."""
         names = tuple(self.montage.names[k] for k in channels)
-        return Probe(self.model, self.field, Montage(names, self.montage.weights[list(channels)]))
+        return replace(self, montage=Montage(names, self.montage.weights[list(channels)]))
 
     def remember[T](self, key: Hashable, make: Callable[[], T], size: int = 0) -> T:
         """Return `make()`, which is called once for these channels for as long as the field lives."""
@@ -84,29 +101,40 @@ class Probe:
         return _BLOCK // int(channels if isinstance(self.field, MeshField) else max(channels, contacts)) + 1
 
     @cached_property
-    def _weights_mark(self) -> bytes:
+    def _weights_mark(self) -> str:
         return _mark(self.montage.weights)
 
     @cached_property
     def _channel_field(self) -> MeshField:
         return cast(MeshField, self.field).combined(self.montage.names, self.montage.weights)
 
-    def _sample(self, needs: Sampled, points: Floats) -> tuple[Floats, Floats]:
-        shape = (len(self.montage.names), len(points), *_SHAPES[needs])
+    def _sample(self, needs: Sampled, points: Floats) -> Samples:
+        def make() -> Samples:
+            if not self.key:
+                return self._evaluate(needs, points)
+            key = digest([FORMAT, self.key, self._weights_mark, needs, _mark(points)])
+            # Not `fetch`, whose few places in memory are for meshes and fields.
+            found = cache.find("samples", key, _load)
+            if found is None:
+                found = self._evaluate(needs, points)
+                cache.store("samples", key, found, _save)
+            return found
 
-        def make() -> tuple[Floats, Floats]:
-            values, conductivity, known = np.full(shape, np.nan), np.ones(points.shape), self.applies(points)
-            if not known.any():
-                return values, conductivity
-            if isinstance(self.field, MeshField):
-                values[:, known] = getattr(self._channel_field, needs)(points[known])
-            else:
-                values[:, known] = np.tensordot(self.montage.weights, getattr(self.field, needs)(points[known]), 1)
-            if needs == "hessian":
-                conductivity[known] = self.field.conductivity(points[known])
+        size = 8 * len(points) * (3 + len(self.montage.names) * math.prod(_SHAPES[needs]))
+        return self.remember((needs, _mark(points)), make, size)
+
+    def _evaluate(self, needs: Sampled, points: Floats) -> Samples:
+        values = np.full((len(self.montage.names), len(points), *_SHAPES[needs]), np.nan)
+        conductivity, known = np.ones(points.shape), self.applies(points)
+        if not known.any():
             return values, conductivity
-
-        return self.remember((needs, _mark(points)), make, 8 * int(np.prod(shape)) + points.nbytes)
+        if isinstance(self.field, MeshField):
+            values[:, known] = getattr(self._channel_field, needs)(points[known])
+        else:
+            values[:, known] = np.tensordot(self.montage.weights, getattr(self.field, needs)(points[known]), 1)
+        if needs == "hessian":
+            conductivity[known] = self.field.conductivity(points[known])
+        return values, conductivity
 
 
 def peak_along(values: Floats, x: Floats) -> Floats:

@@ -21,7 +21,6 @@ from ..geometry.homogeneous import Homogeneous
 from ..geometry.ideal import IdealCuff
 from ..geometry.model import Model
 from ..solvers.analytic import AnalyticField, analytic_field
-from ..solvers.mesh_field import MeshField
 from ..solvers.solve import field_key, lead_field
 from ..sources.multipoles import AnyPointSource, Dipole, InverseCube
 from .claims import Claiming, claims_part
@@ -86,8 +85,9 @@ class Sensitivity(Claiming, FieldStudy):
         model, montage = self.model, self.electrode.channels()
         exact = self._analytic_field() if "analytic" in self.methods else None
         solved = lead_field(model) if self.uses_finite_elements else None
-        fields: dict[str, AnalyticField | MeshField | None] = {"analytic": exact, "fem": solved}
-        probes = {method: Probe(model, field, montage) for method, field in fields.items() if field}
+        probes = {"analytic": Probe(model, exact, montage)} if exact else {}
+        if solved:
+            probes["fem"] = Probe(model, solved, montage, field_key(model))
         method, probe = list(probes.items())[-1]
         judged = probe.remember(
             ("judged", self.ranking.channels, montage.names), lambda: self.ranking.judged(self.model, montage)

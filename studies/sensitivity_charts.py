@@ -113,6 +113,8 @@ def path_charts(surveys: Surveys, external: bool) -> list[Chart]:
                 " Points are finite elements, over the analytic model's lines. Beneath is their difference, as a share "
                 "of the analytic value or, at a null, of a fifth of the value nearby."
             )
+            if any(isinstance(survey.model.electrode, Cuff) for survey in surveys.values()):
+                caption += " The analytic tube is endless, so toward the cuff's ends the error is the tube's."
         name = ("external" if external else "internal") + (f"-{start // MAX_PANELS + 1}" if start else "")
         charts.append(Chart(name, caption, panels, columns=3 if len(panels) in (3, 5, 6) or len(panels) > 8 else 2))
     return charts

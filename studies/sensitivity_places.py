@@ -194,10 +194,10 @@ def default_paths(model: Model, territory: Territory) -> dict[str, SourcePath]:
     wall = cuff.radius + (cuff.thickness if isinstance(cuff, Cuff) else 0)
     past_ends = 1.25 * float(np.hypot(np.abs(territory.x).max(), wall))
     far = max(60 * cuff.radius, 4 * past_ends)
-    # The nerve itself is no outside source, so the path along x runs beside it.
-    beside = 2 * wall if _nerve_reach(model) else 0.0
+    # The nerve itself is no outside source, so the path along x runs beside it, as far as the cells there are short.
+    beside, end = (2 * wall, 4 * past_ends) if _nerve_reach(model) else (0.0, far)
     for name, start, stop in (
-        ("along-x", (past_ends, beside, 0), (far, beside, 0)),
+        ("along-x", (past_ends, beside, 0), (end, beside, 0)),
         ("along-y", (0, 2 * wall, 0), (0, far, 0)),
         ("along-minus-y", (0, -2 * wall, 0), (0, -far, 0)),
         ("along-z", (0, 0, 2 * wall), (0, 0, far)),

@@ -150,11 +150,13 @@ def test_the_report_draws_the_error_beneath_and_states_the_assumptions(solved):
 
 def test_another_source_samples_nothing_again(solved, monkeypatch):
     keys = SOLVED | {"paths": {"p": line((0.3, 0, 0), (1, 1, 0))}}
+    first = run(keys).tables["sensitivity"]["value"]
+    monkeypatch.setattr(MeshField, "gradient", None)
     with remembering():
-        first = run(keys).tables["sensitivity"]["value"]
-        monkeypatch.setattr(MeshField, "gradient", None)
-        second = run(keys, source={"moment": 3e-12, "direction": (-1, 0, 0)}).tables["sensitivity"]["value"]
-    assert (second / first).to_numpy() == approx(-3)
+        from_disk = run(keys, source={"moment": 3e-12, "direction": (-1, 0, 0)}).tables["sensitivity"]["value"]
+        monkeypatch.setattr("leadfield.solvers.cache.find", None)
+        from_memory = run(keys, source={"moment": 2e-12}).tables["sensitivity"]["value"]
+    assert (from_disk / first).to_numpy() == approx(-3) and (from_memory / first).to_numpy() == approx(2)
 
 
 def test_each_fascicle_is_heard_best_by_the_contacts_over_it():
