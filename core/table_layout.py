@@ -86,6 +86,8 @@ def _separator(body: Sequence[str]) -> str:
                 rows
             ):
                 shares[separator] = fmean([is_number(cell) for row in rows for cell in row if cell] or [0])
+    if "," in shares and sum(", " in line for line in body) * 2 >= len(body):
+        shares.pop(" ", None)  # no decimal comma has a space after it
     # Splitting at decimal commas, or at the spaces in names, can make numbers too: a rarer mark comes first.
     for separator in "\t;":
         if shares.get(separator) or (separator in shares and not any(shares.values())):
