@@ -22,8 +22,8 @@ def described_keys() -> Node:
         # Pydantic serialises a default twice where its key has a plain validator, and then finds a list for a tuple.
         warnings.filterwarnings("ignore", "Pydantic serializer warnings")
         schema: Node = TypeAdapter(Annotated[Study, STUDIES]).json_schema()
-    for table in SWEEP_TABLES:
-        schema["$defs"][f"sweep.{table.__name__}"] = table.model_json_schema()
+    for spec in SWEEP_TABLES:
+        schema["$defs"][f"sweep.{spec.__name__}"] = spec.model_json_schema()
     for table in _tables(schema):
         for key in table["properties"].values():
             key.pop("title", None)

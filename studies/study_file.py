@@ -93,7 +93,8 @@ def parse(text: str) -> Keys:
         try:
             return cast(Keys, plain(tomllib.loads(text)))
         except tomllib.TOMLDecodeError:
-            return cast(Keys, plain(tomllib.loads(text.translate(_TYPESET))))
+            unfenced = re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # as pasted from a Markdown page
+            return cast(Keys, plain(tomllib.loads(unfenced.translate(_TYPESET))))
     except InputError:
         raise
     except (ValueError, RecursionError) as error:

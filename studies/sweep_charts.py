@@ -15,6 +15,7 @@ from ..export.page import Heat, Panel, Series
 
 MOST_SERIES = 12
 MOST_PANELS = 6
+_USUAL = {"1": (1.0, ""), "rad": (180 / math.pi, "deg"), "m^2": (1e6, "mm²"), "m^3": (1e9, "mm³")}
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Scale:
         largest = float(finite.abs().max()) if len(finite) else 0.0
         if log is None:
             log = bool(len(finite) and finite.min() > 0 and largest > 300 * finite.min() and unit != "dB")
-        factor, shown = (180 / math.pi, "deg") if unit == "rad" else (1.0, "" if unit == "1" else unit)
+        factor, shown = _USUAL.get(unit, (1.0, unit))
         if largest and shown == unit != "":
             # A key of a millimetre or so reads best in millimetres, though most of its values are less.
             decade = 10.0 ** math.floor(math.log10(largest * (5 if unit == "m" else 1)))

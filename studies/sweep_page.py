@@ -26,9 +26,12 @@ def sweep_page(
     asked = [found[name] for name in dict.fromkeys(grid.measures) if name in found]
     varying = [measure for measure in found.values() if _varies(measure)]
     measures = asked or (varying or list(found.values()))[:MOST_MEASURES]
-    answer: list[str | Table] = [_summary(grid, ended)]
+    answer: list[str | Table] = []
     if measures:
-        answer.append(_spreads(grid, measures) if grid.random and not grid.listed else _extremes(grid, measures))
+        table = _spreads(grid, measures) if grid.random and not grid.listed else _extremes(grid, measures)
+        answer += [_headline(table.rows), table]
+    # Gaps are told first, since they qualify the answer.
+    answer.insert(0 if (ended["status"] == "failed").any() else len(answer), _summary(grid, ended))
     if len(measures) < len(found):
         answer.append(
             f"This shows {len(measures)} of {len(found)} measures; choose them with measures under [sweep.options]. "
@@ -63,6 +66,19 @@ def _measures(grid: Grid, table: pd.DataFrame) -> dict[str, Measure]:
 def _varies(measure: Measure) -> bool:
     values = measure.rows["value"]
     return bool(values.max() - values.min() > 1e-9 * values.abs().max())
+
+
+def _headline(rows: pd.DataFrame) -> str:
+    """Put the first measures of the answer's table into words."""
+    told = []
+    for _, row in rows.head(3).iterrows():
+        if "mean" in row:
+            told.append(f"{row['measure']} is {row['mean']} ± {row['standard deviation']}")
+        elif row["lowest"] == row["highest"]:
+            told.append(f"{row['measure']} stays at {row['highest']}")
+        else:
+            told.append(f"{row['measure']} peaks at {row['highest']} ({row['highest at']})")
+    return f"Over the sweep, {'; '.join(told)}."
 
 
 def _summary(grid: Grid, ended: pd.DataFrame) -> str:

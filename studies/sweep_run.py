@@ -115,7 +115,7 @@ def _status(plan: Plan, point: Point, result: PointResult) -> str:
     return "skipped" if result.invalid and plan.designs[point.design].sweep.options.skip_invalid else "failed"
 
 
-def _grid(plan: Plan, points: list[Point], inputs: list[Keys]) -> Grid:
+def _grid(plan: Plan, points: list[Point], inputs: list[Any]) -> Grid:
     """Give the points one column for each swept key: the listed keys, then the draw, then the random keys."""
     sweeps = [design.sweep for design in plan.designs.values()]
     axes = {axis.key: axis for sweep in sweeps for axis in sweep.axes}

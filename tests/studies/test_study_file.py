@@ -88,8 +88,9 @@ def test_paths_are_relative_to_the_study_file(read, tmp_path):
         TEXT.replace("\n", "\r\n"),
         TEXT.replace('= "', "= “").replace('"', "”").replace(" = ", "\xa0= "),
         TEXT.replace("1.5 mm", "1,5mm"),
+        f"```toml\n{TEXT}```\n",
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_file_reads_the_same_however_it_was_saved(read, saved):
     assert read(saved)["default"].model_dump() == read(TEXT)["default"].model_dump()

@@ -132,10 +132,10 @@ def test_the_report_draws_the_values_of_the_table_in_readable_units():
     charts = {item.name: item.panels for part in page.parts for item in part.items if isinstance(item, Chart)}
     panel = charts["area-curves"][0]
     assert (panel.x_label, panel.title, list(panel.series[0].x)) == ("width (mm)", "height 2 mm", [1, 2, 3])
-    assert list(panel.series[0].y) == pytest.approx([2e-6, 4e-6, 6e-6])
-    assert charts["area-map"][0].heat.values == pytest.approx(1e-6 * np.outer([4, 2, 1], [1, 2, 3]))
+    assert list(panel.series[0].y) == pytest.approx([2, 4, 6])
+    assert charts["area-map"][0].heat.values == pytest.approx(np.outer([4, 2, 1], [1, 2, 3]))
     assert charts["area-map"][0].heat.y == ["4", "2", "1"]
-    assert page.answer[1].rows["highest at"][0] == "width 3 mm, height 4 mm"
+    assert "area peaks at 12 mm² (width 3 mm, height 4 mm)" in page.answer[0]
 
 
 def test_random_keys_lie_along_draw_and_are_shared_by_the_listed_points():
