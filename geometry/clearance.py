@@ -23,7 +23,7 @@ def check_count(fascicles: int) -> None:
 
 
 def check_clearance(section: Section, key: Callable[[int], str]) -> None:
-    """Raise InputError, under the fascicle's `key`, for one that is a mere thread, leaves the nerve or meets another."""
+    """Raise InputError, under the fascicle's `key`, for one that is too thin, leaves the nerve or meets another."""
     import shapely
 
     shapes = np.array([fascicle.polygon for fascicle in section.fascicles])
@@ -31,7 +31,7 @@ def check_clearance(section: Section, key: Callable[[int], str]) -> None:
     for k, shape in enumerate(shapes):
         if section.nerve and section.fascicles[k].diameter < LEAST_FASCICLE * section.nerve.diameter:
             raise InputError(
-                f"fascicle {k} is only {show(section.fascicles[k].diameter, 'm')} across, too thin to mesh in this nerve.",
+                f"fascicle {k} is only {show(section.fascicles[k].diameter, 'm')} across, too thin to mesh here.",
                 f"Check its unit. It must be at least {show(LEAST_FASCICLE * section.nerve.diameter, 'm')}.",
                 key=key(k),
             )

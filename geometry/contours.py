@@ -143,7 +143,7 @@ def _from_table(table: Table, unit: float | None, pixel: float | None) -> list[C
 
 
 def _loops(points: Floats, lines: Floats) -> list[Floats]:
-    """Part points of one name where a loop closes exactly, or where they leap after a break or a return to the start."""
+    """Part points of one name where a loop closes exactly, or at a leap after a break or a return to the start."""
     steps = np.linalg.norm(np.diff(points, axis=0), axis=1).tolist()
     usual = float(np.median(steps or [0]))
     starts, listed = [0], points.tolist()
