@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Flags, Floats, Ints
 from ..geometry.electrode import Contact
 from ..geometry.mesh import SIDES, Mesh, twins
 from ..solvers.lagrange import basis
@@ -17,7 +17,7 @@ from .framing import Framing
 from .names import printable
 from .page import Panel, Tiles
 from .scene import Layer, Scale, Scene
-from .slicing import areas, contour, flattened, meeting, quartered, slice_of, welded, within
+from .slicing import Slice, areas, contour, flattened, meeting, quartered, slice_of, welded, within
 
 MAX_REGIONS_NAMED = 12
 METAL = "#e8b019"
@@ -34,6 +34,7 @@ _TISSUES = {
     "muscle": "#d48383",
     "bone": "#f2f0e8",
     "gel": "#8fd1c4",
+    "metal": "#b8a676",
 }
 _OTHER_TISSUES = ("#99ddff", "#ee8866", "#44bb99", "#eedd88", "#ffaabb", "#77aadd", "#bbcc33", "#dddddd")
 _FEW_CONTACTS = 12  # so few also show through the cut; more would hide the field
@@ -43,7 +44,12 @@ _OCTAHEDRON = np.array([np.diag(signs) for signs in product((-1.0, 1.0), repeat=
 
 def families(mesh: Mesh) -> dict[str, tuple[str, Ints]]:
     """Group the regions that differ only by a number, such as fascicles. Return each group's colour and regions."""
-    names = np.array(["insulation" if n in mesh.insulators else re.sub(r"(?<=\w\w)\d+$", "", n) for n in mesh.regions])
+    names = np.array(
+        [
+            "insulation" if n in mesh.insulators and n != "metal" else re.sub(r"(?<=\w\w)\d+$", "", n)
+            for n in mesh.regions
+        ]
+    )
     numbered = {"insulation", *_TISSUES}
     names = np.where(np.isin(names, list(numbered)), names, mesh.regions)
     spare, known = cycle(_OTHER_TISSUES), _TISSUES | {"insulation": _INSULATION}
@@ -65,12 +71,13 @@ class _Cutaway:
         mine, theirs = mesh.region[sides // 4], mesh.region[sides[other] // 4]
         # A side with no twin among these cells is on the mesh's boundary, or else lies outside the frame.
         inner, conducts, faces_tissue = other >= 0, mesh.conducts[sides // 4], mesh.conducts[sides[other] // 4]
+        self.groups = families(mesh)
         self.metal = _sides_of(mesh, mesh.contacts)
         bare = ~np.isin(sides, self.metal)
         self.skin = sides[~inner & conducts & bare]
         self.interfaces = sides[inner & conducts & faces_tissue & (mine < theirs)]
         self.insulation = sides[(inner & conducts & ~faces_tissue & bare) | (~inner & ~conducts)]
-        self.planes = {f"cut at {framing.plane(axis)}": axis for axis in (framing.normal, 0 if framing.normal else 2)}
+        self.planes = {f"cut at {framing.plane(axis)}": axis for axis in framing.normals}
 
     def surface(self, sides: Ints) -> Floats:
         return flattened(self.mesh.nodes[self.mesh.side_nodes(sides)])
@@ -78,13 +85,19 @@ class _Cutaway:
     def behind(self, pieces: Floats) -> Floats:
         """Keep what lies behind the first cut."""
         half = self.frame.copy()
-        half[1, self.framing.normal] = self.framing.focus[self.framing.normal]
+        half[int(self.framing.side > 0), self.framing.normal] = self.framing.focus[self.framing.normal]
         return within(pieces, half)
 
     def layer(self, name: str, pieces: Floats, colour: str, **keys: Any) -> Layer:
         keys["shown"] = self.planes.get(name, self.framing.normal) == self.framing.normal
         points, cells = welded(within(pieces, self.frame), self.frame)
         return Layer(name, points.astype(np.float32), cells.astype(np.int32), colour, **keys)
+
+    def regions(self, name: str, cut: Slice, chosen: Flags) -> Iterator[Layer]:
+        """Colour the chosen triangles of a cut by their regions."""
+        for colour, regions in self.groups.values():
+            inside = chosen & np.isin(self.mesh.region[cut.cells], regions)
+            yield self.layer(name, cut.triangles[inside, :, :3], colour, lit=False)
 
     def trace(self, sides: Ints, axis: int) -> Floats:
         """Return the lines along which a plane cuts some sides."""
@@ -124,20 +137,23 @@ class _Cutaway:
         yield self.layer("insulation", insulation, _INSULATION, opacity=0.55 if thin else 0.09, through=bool(thin))
         yield self.layer("insulation", self.creases(np.concatenate([self.insulation, self.metal])), "#5b6672")
 
-    def scene(self, layers: list[Layer], scale: Scale | None, key: dict[str, str]) -> Scene:
+    def scene(self, layers: list[Layer], scale: Scale | None = None) -> Scene:
         kept = tuple(layer for layer in (*layers, *self.shared_layers()) if len(layer.cells))
-        key = {"contacts": METAL} | ({"insulation": _INSULATION} if self.mesh.insulators else {}) | key
-        return Scene(kept, self.frame, self.framing.toward, scale, tuple(key.items())[: MAX_REGIONS_NAMED + 2])
+        named = {"contacts": METAL, "insulation": _INSULATION}
+        named |= {printable(name, 24): colour for name, (colour, _) in self.groups.items()}
+        key = [(name, colour) for name, colour in named.items() if any(layer.colour == colour for layer in kept)]
+        return Scene(kept, self.frame, self.framing.toward, scale, tuple(key[: MAX_REGIONS_NAMED + 2]))
 
 
 def field_scene(field: MeshField, contacts: Sequence[Contact], framing: Framing, quantity: str, unit: str) -> Scene:
     """Show a field's first row on the cuts, and on the tissue's surface behind them."""
     mesh = field.mesh
-    cutaway, layers, coloured = _Cutaway(mesh, contacts, framing), [], {}
+    cutaway, coloured = _Cutaway(mesh, contacts, framing), {}
+    layers: list[Layer] = []
     for name, axis in cutaway.planes.items():
         cut = slice_of(mesh, axis, framing.focus[axis], framing.frame)
         conducts = mesh.conducts[cut.cells]
-        layers.append(cutaway.layer(name, cut.triangles[~conducts], _INSULATION, lit=False))
+        layers += cutaway.regions(name, cut, ~conducts)
         triangles, cells = cut.triangles[conducts], cut.cells[conducts]
         if len(cells) < _FEW_TRIANGLES:
             triangles, cells = quartered(triangles), np.repeat(cells, 4)
@@ -150,27 +166,26 @@ def field_scene(field: MeshField, contacts: Sequence[Contact], framing: Framing,
     bands = Bands.spanning(np.concatenate(list(coloured.values())))
     for name, triangles in coloured.items():
         layers += [cutaway.layer(name, part, colour, lit=False) for colour, part in bands.split(triangles)]
-    return cutaway.scene(layers, bands.scale(printable(quantity, 70), unit), {})
+    return cutaway.scene(layers, bands.scale(printable(quantity, 70), unit))
 
 
 def mesh_scene(mesh: Mesh, contacts: Sequence[Contact], framing: Framing) -> Scene:
     """Show the regions and the cells' edges on the cuts, and the tissue's surface behind them."""
-    cutaway, groups, layers = _Cutaway(mesh, contacts, framing), families(mesh), []
+    cutaway = _Cutaway(mesh, contacts, framing)
+    layers: list[Layer] = []
     for name, axis in cutaway.planes.items():
         cut = slice_of(mesh, axis, framing.focus[axis], framing.frame)
-        for colour, regions in groups.values():
-            part = cut.triangles[np.isin(mesh.region[cut.cells], regions), :, :3]
-            layers.append(cutaway.layer(name, part, colour, lit=False))
+        layers += cutaway.regions(name, cut, np.ones(len(cut.cells), dtype=bool))
         layers.append(cutaway.layer(name, cut.cell_edges(), _INK, opacity=0.35))
-    for colour, regions in groups.values():
+    for colour, regions in cutaway.groups.values():
         sides = cutaway.skin[np.isin(mesh.region[cutaway.skin // 4], regions)]
         layers.append(cutaway.layer("surface", cutaway.behind(cutaway.surface(sides)), colour))
-    return cutaway.scene(layers, None, {printable(name, 24): colour for name, (colour, _) in groups.items()})
+    return cutaway.scene(layers)
 
 
 def section_panel(mesh: Mesh, framing: Framing, axis: int, window: Floats) -> Panel:
     """Draw the cells on the plane through the focus that is normal to `axis`, within the box `window`."""
-    across, up = ((2, 1), (0, 2), (0, 1))[axis]
+    across, up = ((2, 1), (0, 2) if framing.normal else (2, 0), (0, 1))[axis]
     level, cut = framing.focus[axis], slice_of(mesh, axis, framing.focus[axis], window)
 
     def flat(pieces: Floats) -> Floats:

@@ -85,8 +85,8 @@ class ShownField:
         return fetch("scene", key, make, Scene.save, Scene.load)
 
     def stem(self, design: str) -> str:
-        """Return the name of this field's files, given its design's."""
-        return f"{design}-{file_name(self.name)}" if self.name else design
+        """Return the name of this field's files, given its design's, in which there is never a dot."""
+        return f"{design}.{file_name(self.name)}" if self.name else design
 
     def _write(self, folder: Path, design: str) -> None:
         assert self.mesh
@@ -126,7 +126,8 @@ def field_part(designs: Mapping[str, ShownField | None], heading: str = "The ele
             what = scale.label[0].lower() + scale.label[1:]
         opening = f"{design}: {what}" if len(designs) > 1 or design != "default" else what[0].upper() + what[1:]
         caption = f"{opening}, on a cut at {cut}. For ParaView: fields/{stem}.vtm."
-        items.append(View(f"{'field' if shown.field else 'mesh'}-{stem}", caption, shown.scene))
+        name = "-".join(filter(None, ("field" if shown.field else "mesh", design, shown.name)))
+        items.append(View(name, caption, shown.scene))
     if len(meshed) > MAX_VIEWS:
         items.append(f"These are the first {MAX_VIEWS} of {len(meshed)} designs. The folder fields/ holds them all.")
     return Part(heading, items)

@@ -8,7 +8,6 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
-from ..core.names import file_name
 from ..export.cutaway import section_panel
 from ..export.page import Chart, Page, Panel, Part, Series, Shape, Table
 from ..export.readable import number, quantity
@@ -112,13 +111,14 @@ class MeshStudy(FieldStudy):
         def whose(name: str) -> str:
             return f"{name}: " if len(designs) > 1 else ""
 
-        sentences = [whose(name) + _summary(shown[name].model, outcomes[name]) for name in drawn[:3]]
+        largest = max(outcomes, key=lambda name: outcomes[name].facts["unknowns"])
+        opening = f"The largest of {len(designs)} designs is “{largest}”. " if len(designs) > 1 else ""
         overview = Table("Nothing was solved. Cells and unknowns are those of the tissue.", _overview(outcomes))
-        sections = [_sections(f"section-{file_name(name)}", whose(name), shown[name]) for name in drawn]
+        sections = [_sections(f"section-{name}", whose(name), shown[name]) for name in drawn]
         sizes = [table for name in drawn for table in _size_tables(whose(name), shown[name], outcomes[name])]
         return Page(
             next(iter(designs.values()))[0].title or "Mesh",
-            [*sentences, overview],
+            [opening + _summary(shown[largest].model, outcomes[largest]), overview],
             [
                 field_part(shown, "Geometry"),
                 Part("Cross-sections", sections),
@@ -179,7 +179,7 @@ def _sections(name: str, whose: str, shown: ShownField) -> Chart:
         limits = {"x_limits": panels[0].x_limits, "y_limits": panels[0].y_limits}
         panels.append(Panel("z (mm)", "y (mm)", shapes=shapes, title="Fascicles", equal=True, **limits))  # type: ignore[arg-type]
         return Chart(name, f"{caption}, and the fascicles by their numbers.", panels)
-    panels.append(section_panel(mesh, framing, framing.normal or 2, window))
+    panels.append(section_panel(mesh, framing, max(framing.normals), window))
     return Chart(name, f"{caption}, and on one along it.", panels)
 
 

@@ -15,7 +15,7 @@ def run(tmp_path, monkeypatch):
     """A run's folder on a desktop with no ParaView."""
     folder = tmp_path / "my run; é"
     (folder / "fields" / "a").mkdir(parents=True)
-    for name in ("report.html", "fields/a.vtm", "fields/a-dipole.vtm", "fields/a/cutaway.npz"):
+    for name in ("report.html", "fields/a.vtm", "fields/a.dipole.vtm", "fields/a/cutaway.npz"):
         (folder / name).touch()
     monkeypatch.setenv("DISPLAY", "unused")
     monkeypatch.setenv("PATH", str(tmp_path))
@@ -26,11 +26,11 @@ def test_paraview_comes_first_and_gets_the_path_as_data(run, tmp_path):
     program = tmp_path / "paraview"
     program.write_text('#!/bin/sh\nprintf "%s\\n" "$@" "$LEADFIELD_VIEW" > "$0.told"\n')
     program.chmod(0o755)
-    assert "in ParaView. To see another, give its file: a-dipole.vtm" in view(run)
+    assert "in ParaView. To see another, give its file: a.dipole.vtm" in view(run)
     told = tmp_path / "paraview.told"
     assert told.read_text().splitlines() == [f"--script={PARAVIEW_SCRIPT}", str(run / "fields/a.vtm")]
-    view(run / "fields/a-dipole.vtm")
-    assert told.read_text().splitlines()[1] == str(run / "fields/a-dipole.vtm")
+    view(run / "fields/a.dipole.vtm")
+    assert told.read_text().splitlines()[1] == str(run / "fields/a.dipole.vtm")
 
 
 @pytest.mark.parametrize(("status", "told"), [(0, "with PyVista"), (-11, "in the browser")])

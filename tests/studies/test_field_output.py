@@ -52,7 +52,7 @@ def test_the_written_field_jumps_at_the_sheath_as_the_solution_does(tmp_path):
 def test_a_dipoles_own_field_has_its_own_files_and_units(tmp_path):
     field = dipole_field(IDEAL, (0, 0, 0), (1e-9, 0, 0))
     shown = show_field(IDEAL, field, quantity="Potential", unit="V", name="dipole")
-    bath = written(shown, tmp_path, "default-dipole.vtm")["bath"]
+    bath = written(shown, tmp_path, "default.dipole.vtm")["bath"]
     assert bath.point_data.keys() == ["potential dipole (V)", "current density dipole (A/m^2)"]
     assert field_part({"default": shown}).items[0].scene.scale.label.endswith("V)")
 
@@ -61,7 +61,7 @@ def test_a_dipoles_own_field_has_its_own_files_and_units(tmp_path):
     ("model", "most"),
     [
         (MODEL, 6e-3),
-        (Model(lf.Slab(), lf.Grid(), "draft"), 40e-3),
+        (Model(lf.Slab(), lf.Grid(rows=2, columns=3), "draft"), 40e-3),
         (Model(lf.Homogeneous(), lf.Needle(), "draft"), 6e-3),
     ],
     ids=["cuff", "skin", "needle"],
@@ -72,6 +72,13 @@ def test_the_frame_holds_the_first_contact_and_not_the_far_boundary(model, most)
     frame, first = shown.scene.frame, mesh.nodes[mesh.contacts[shown.contacts[0].name]]
     assert ((first > frame[0]) & (first < frame[1])).all()
     assert np.ptp(frame, axis=0).max() < most < np.ptp(mesh.nodes, axis=0).max()
+
+
+def test_an_array_lies_behind_its_cut():
+    model = Model(lf.Slab(), lf.Grid(rows=2, columns=3), "draft")
+    shown = ShownField(model, mesh_of(model))
+    toward = [(contact.centre - shown.framing.focus)[2] * shown.framing.toward[2] for contact in shown.contacts]
+    assert max(toward) < 1e-6 and min(toward) < -1e-3
 
 
 def test_an_analytic_field_shows_nothing_and_many_designs_show_the_first():
