@@ -38,7 +38,7 @@ def add_nerve(scene: Scene, section: Section, half_length: float, bore: Outline 
     for outline in outlines:
         others = [other for other in outlines if other is not outline]
         sizes = _facet_sizes(outline, others, scene.resolution.size)
-        _refine_along(scene, outline.points, sizes, usual(outline), half_length)
+        _refine_along(scene, outline.curve, sizes, usual(outline), half_length)
 
 
 def facet_limit(gap: Floats | float, radius: Floats | float, scale: float) -> Floats:
@@ -67,12 +67,12 @@ def _facet_sizes(outline: Outline, others: Sequence[Outline], scale: float) -> F
     """Return the largest cell at each point of an outline that follows its bends and keeps clear of the others."""
     import shapely
 
-    here = outline.points[:, 0] + 1j * outline.points[:, 1]
+    here = outline.curve[:, 0] + 1j * outline.curve[:, 1]
     before, after = here - np.roll(here, 1), np.roll(here, -1) - here
     bend = 2 * np.angle(after / before) / (np.abs(before) + np.abs(after))
     bend *= np.sign(bend.sum())  # positive where convex
     radius = 1 / np.abs(bend).clip(min=1e-9)
-    sizes, points = radius * _TURN * 1.5, shapely.points(outline.points)
+    sizes, points = radius * _TURN * 1.5, shapely.points(outline.curve)
     for other in others:
         # A facet sags toward the inside of its bend, so only an outline on that side can be crossed.
         inside = other.area < outline.area and outline.polygon.contains(shapely.Point(other.points[0]))

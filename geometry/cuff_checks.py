@@ -88,7 +88,7 @@ def check_fit(cuff: "Cuff", tissue: AxialTissue) -> None:
     section = tissue.cross_section()
     reach = max((outline.reach for outline in (section.nerve, *section.fascicles) if outline), default=0.0)
     if reach > cuff.radius - LEAST_BORE_GAP * cuff.diameter and not fills_bore(tissue, cuff.radius):
-        problem = "is wider than" if reach > cuff.radius else "all but touches"
+        problem = "is wider than" if reach > cuff.radius * (1 + 1e-6) else "leaves no room in"
         raise InputError(
             f"the nerve, which reaches {show(reach, 'm', 4)} from the axis, {problem} the bore of "
             f"{show(cuff.diameter, 'm', 4)}.",

@@ -10,8 +10,8 @@ from ..core.arrays import Floats, Ints
 from ..geometry.curved_cells import frames, inverses, shape_slopes, shape_values
 from ..geometry.mesh import EDGES, Mesh
 
-# A point this share of a cell's height outside the tissue counts as on its surface, which cells only approximate.
-ON_SURFACE = 5e-3
+# A point this share of a curved cell's height outside it counts as on the surface that the cell only approximates.
+ON_SURFACE = 0.02
 _INSIDE = 1e-9
 _STEPS = 60
 
@@ -38,7 +38,7 @@ class Locator:
         self._walk(points, cells, barycentric, np.flatnonzero(self.mesh.curved[cells]), curved=True)
         depth = barycentric.min(axis=1)
         lost = ~(depth >= -_INSIDE)
-        doubtful = np.flatnonzero(lost | (~self.mesh.conducts[cells] & (depth < 0.05)))
+        doubtful = np.flatnonzero(lost | (~self.mesh.conducts[cells] & (depth < 0.1)))
         cells[lost] = -1
         for first in range(0, len(doubtful), 2000):
             self._search(points, cells, barycentric, doubtful[first : first + 2000])
@@ -117,7 +117,7 @@ class Locator:
         found /= found.sum(axis=1, keepdims=True).clip(min=_INSIDE)
         nearest = np.einsum("nk,nki->ni", shape_values(found), self.mesh.nodes[self.mesh.cells[cell]])
         miss = np.linalg.norm(nearest - points[which], axis=1)
-        holds = np.flatnonzero(miss <= ON_SURFACE * self.height(cell))
+        holds = np.flatnonzero(miss <= np.where(self.mesh.curved[cell], ON_SURFACE, 1e-6) * self.height(cell))
         best = holds[np.lexsort((miss[holds], ~self.mesh.conducts[cell[holds]], which[holds]))]
         best = best[np.unique(which[best], return_index=True)[1]]
         cells[which[best]], barycentric[which[best]] = cell[best], found[best]

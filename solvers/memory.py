@@ -1,10 +1,10 @@
 """Whether a model fits in memory, and by which method. docs/performance.md has the runs behind these constants."""
 
 import os
-import re
 from pathlib import Path
 
-from ..core.errors import InputError
+from ..core.errors import InputError, blame
+from ..core.units import byte_count
 from ..geometry.model import Model
 from . import ranks
 
@@ -16,10 +16,8 @@ _PROGRAM = 0.5e9  # bytes
 def available_memory() -> float:
     """Return the bytes that one rank may use: LEADFIELD_MEMORY (like "8 GB"), else the machine's or container's."""
     if given := os.environ.get("LEADFIELD_MEMORY"):
-        size = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*([MGT])i?B?\s*", given, re.IGNORECASE)
-        if size is None:
-            raise InputError(f"{given[:40]!r} is not a size.", 'Write it like "8 GB".', key="LEADFIELD_MEMORY")
-        return float(size[1]) * {"M": 1e6, "G": 1e9, "T": 1e12}[size[2].upper()]
+        with blame("LEADFIELD_MEMORY"):
+            return float(byte_count(given))
     import psutil
 
     limits = [float(psutil.virtual_memory().total)]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 from pytest import approx
 
 from leadfield.geometry.accuracy import RESOLUTIONS
@@ -79,3 +80,14 @@ def test_a_folded_cell_is_mended_without_moving_the_surfaces(can):
     mended = unfolded(folded)
     assert curved_quality(mended.nodes[can.cells]).min() > 0
     assert side_area(mended, can.boundary()) == approx(side_area(can, can.boundary()), rel=1e-12)
+
+
+def test_a_traced_fascicle_that_was_parted_from_the_nerves_surface_is_meshed(tmp_path):
+    rows, columns = np.mgrid[:240, :260] + 0.5
+    for name, (row, column, radius) in {"fascicle.png": (120, 215, 20), "nerve.png": (120, 130, 105)}.items():
+        Image.fromarray(np.hypot(rows - row, columns - column) < radius).save(tmp_path / name)
+    nerve = Nerve(section={"fascicles": tmp_path / "fascicle.png", "nerve": tmp_path / "nerve.png", "pixel": "10 um"})
+    cuff = Cuff(diameter="2.4 mm", length="5 mm", layout="triangular", spacing="0.8 mm")
+    mesh = mesh_of(Model(nerve, cuff, "draft"))
+    area = volumes(mesh)[mesh.within("fascicle0")].sum() / (2 * cuff.reach)
+    assert area == approx(nerve.cross_section().fascicles[0].area, rel=0.02)
