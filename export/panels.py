@@ -23,6 +23,7 @@ from .readable import number, power_of_ten
 MAX_LINE_POINTS = 6000  # a longer trace keeps the extremes of each of its stretches
 MAX_NAMED_TICKS = 32
 
+_WIDEST_BAR = 0.7  # inches
 _MARKERS = "os^DvP<X>*"  # one for each colour, for print in grey
 
 
@@ -53,7 +54,9 @@ def _log_ticks(axis: Axis) -> None:
         return number(value, 3) if decades < 2 else power_of_ten(round(math.log10(value)))
 
     if decades < 2:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if decades > 0.7 else ticker.MaxNLocator(5))
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5)) if decades > 1 else ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+        )
     axis.set_major_formatter(ticker.FuncFormatter(label))
     axis.set_minor_locator(ticker.NullLocator())
 
@@ -111,6 +114,8 @@ def _series(axes: Axes, panel: Panel, colours: Mapping[str, str], inches: float)
     abreast = len(bars) if len(np.unique(spots)) < len(spots) else 1
     gaps = np.diff(np.unique(spots))
     width = (0.8 if names or not len(gaps) else 0.9 * gaps.min()) / abreast
+    if names:
+        width = min(width, _WIDEST_BAR * len(names) / inches)
     handles: dict[str, Any] = {}
     for index, (series, x) in enumerate(zip(panel.series, xs, strict=True)):
         colour = colours[series.group or series.label]
