@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-_SAMPLING = 0.1  # seconds between readings of memory
+_SAMPLING = 0.25  # seconds between readings of memory, each of which costs a few milliseconds
 
 
 @dataclass(frozen=True)

@@ -166,6 +166,14 @@ def si_unit(unit: str) -> str:
     return unit
 
 
+def byte_count(text: str) -> float:
+    """Return the bytes in ``"20 GB"``, ``"512MiB"`` or ``"8g"``."""
+    size = re.fullmatch(r"\s*(\d{1,15}(?:\.\d+)?)\s*([kmgt]?)(?:(i?)b)?\s*", text.lower())
+    if size is None:
+        raise InputError(f"{text[:40]!r} is not a size.", 'Write it like "20 GB".')
+    return float(size[1]) * (1024.0 if size[3] else 1000.0) ** " kmgt".index(size[2] or " ")
+
+
 def show(value: float, unit: str, digits: int = 3) -> str:
     """Write an SI value with the prefix that suits it: ``show(0.0015, "m") == "1.5 mm"``."""
     if value == 0 or not math.isfinite(value) or not re.fullmatch(r"(?:m|s|V|A|F|C|T|N|Hz|ohm|Ω)(?:[/*].*)?", unit):

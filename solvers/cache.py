@@ -16,14 +16,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
-from ..core.errors import CacheError, InputError, LeadfieldError, SolveError
+from ..core.errors import CacheError, LeadfieldError, SolveError, blame
 from ..core.files import replacing, write_failure
 from ..core.progress import step
+from ..core.units import byte_count
 
 FORMAT = 1
-DEFAULT_LIMIT = 10e9  # bytes
+DEFAULT_LIMIT = "10 GB"
 WAITING = "Waiting for another run's result"
-_REMEMBERED = 6  # entries: a mesh and a field each for a model, its perturbed twin and one more
+_REMEMBERED = 3  # entries of each kind: for a model, its perturbed twin and one more
 _ABANDONED = 3600  # seconds after which a half-written file's writer is taken to be dead
 
 _memory: ContextVar[dict[Path, Any] | None] = ContextVar("memory", default=None)
@@ -51,13 +52,8 @@ def folder() -> Path:
 
 def limit() -> float:
     """Return the most bytes that the cache keeps: LEADFIELD_CACHE_SIZE, such as ``20 GB``."""
-    text = os.environ.get("LEADFIELD_CACHE_SIZE")
-    if not text:
-        return DEFAULT_LIMIT
-    size = re.fullmatch(r"\s*(\d{1,15}(?:\.\d+)?)\s*([kmgt]?)(?:(i?)b)?\s*", text.lower())
-    if size is None:
-        raise InputError(f"{text[:40]!r} is not a size.", 'Write it like "20 GB".', key="LEADFIELD_CACHE_SIZE")
-    return float(size[1]) * (1024.0 if size[3] else 1000.0) ** " kmgt".index(size[2] or " ")
+    with blame("LEADFIELD_CACHE_SIZE"):
+        return byte_count(os.environ.get("LEADFIELD_CACHE_SIZE") or DEFAULT_LIMIT)
 
 
 @contextmanager
@@ -158,8 +154,8 @@ def checksum(path: Path) -> str:
 def _remember(path: Path, result: object) -> None:
     if (memory := _memory.get()) is not None:
         memory[path] = result
-        if len(memory) > _REMEMBERED:
-            del memory[next(iter(memory))]
+        for old in [known for known in memory if known.parent == path.parent][:-_REMEMBERED]:
+            del memory[old]
 
 
 def _root() -> Path:

@@ -96,6 +96,8 @@ def test_within_a_run_a_result_is_not_read_again_nor_a_failure_repeated():
     fetch = Maker()
     with cache.remembering():
         first = fetch("a", 50)
+        for key in "abcdefgh":  # small entries of another kind do not push a lead field out
+            cache.fetch("other", key, str, lambda text, path: path.write_text(text), Path.read_text)
         assert fetch("a", 50) is first
         for _ in range(2):
             with pytest.raises(SolveError, match="will not mesh"):
