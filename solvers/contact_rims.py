@@ -12,7 +12,8 @@ import numpy as np
 from ..geometry.curved_cells import curved_quality
 from ..geometry.mesh import EDGES, Mesh
 
-_SHARES = (0.27, 0.32, 0.4, 0.5)  # a quarter itself would leave no Jacobian; the rest are for cells that would fold
+# A quarter itself would leave no Jacobian. The later shares are for cells that the earlier would fold.
+_SHARES = (0.27, 0.28, 0.29, 0.3, 0.32, 0.35, 0.4, 0.5)
 
 
 def crowded(mesh: Mesh) -> Mesh:
@@ -31,7 +32,7 @@ def crowded(mesh: Mesh) -> Mesh:
         t = np.array(_SHARES)[level[middle], None]
         curve = (1 - t) * (1 - 2 * t) * mesh.nodes[near] + t * (2 * t - 1) * mesh.nodes[far]
         nodes[middle] = curve + 4 * t * (1 - t) * mesh.nodes[middle]
-        eased = np.intersect1d(cells[~(curved_quality(nodes[cells]) > 1e-4)], middle[level[middle] < len(_SHARES) - 1])
+        eased = np.intersect1d(cells[~(curved_quality(nodes[cells]) > 2e-5)], middle[level[middle] < len(_SHARES) - 1])
         if not len(eased):
             result = replace(mesh, nodes=nodes)
             result.__dict__.update(facing=mesh.facing, contact_sides=mesh.contact_sides)  # the cells are the same

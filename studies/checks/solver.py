@@ -14,7 +14,7 @@ from ...geometry.nerve import Nerve
 from ...geometry.slab import Slab
 from ...solvers.analytic import analytic_field
 from ...solvers.mesh_field import MeshField
-from ...solvers.solve import dipole_field, lead_field, solve_on
+from ...solvers.solve import dipole_field, lead_field, solve_on, source_fields
 from . import Check
 
 _DISC_RADIUS, _DISC_MEDIUM = 1e-3, 0.5
@@ -42,7 +42,7 @@ def convergence() -> Check:
 
 
 def outflow(field: MeshField, radius: float) -> np.ndarray:
-    """Return each field's current through a sphere about the origin, from the elements' values on two spheres."""
+    """Return each field's current through a sphere about the origin, from its gradient there."""
     height, weight = np.polynomial.legendre.leggauss(400)
     turn = np.linspace(0, 2 * np.pi, 48, endpoint=False)
     ring = np.sqrt(1 - height**2)[:, None]
@@ -64,6 +64,10 @@ def identities() -> Iterator[Check]:
     direct = float(weights @ dipole_field(model, position, moment).impedance[:, 0])
     reciprocal = float(weights @ field.gradient(position)[:, 0] @ moment)
     yield Check("A dipole by reciprocity", direct, reciprocal, 0.01 * abs(direct), "V", "the direct solve")
+    # A source and a sink share nothing with the sphere on which the lead field's gradient is taken.
+    ends = np.array(position) + np.outer([1, -1], moment) * 4e7
+    direct = float(weights @ source_fields(model, ends, [1.25e-8, -1.25e-8]).impedance[:, 0])
+    yield Check("The same, as two poles 80 µm apart", direct, reciprocal, 0.01 * abs(direct), "V", "the direct solve")
 
     leaving = outflow(field.combined(["c0"], np.eye(len(weights))[:1]), 8e-3)[0]
     yield Check("Current that leaves a cuff, through nerve and bath", 1.0, float(leaving), 0.01, "A", "conservation")
