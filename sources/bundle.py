@@ -4,6 +4,7 @@ A fibre is a chain of nodes. Between each node and the next flows the same axial
 enters the fibre at one node and leaves at the next, so a fibre's currents sum to zero at every instant.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,7 +26,8 @@ from .fibre_lines import TAPER, Course, Lines, Window
 MAX_NODES = 200_000_000  # in all the fibres of one bundle
 MAX_FIBRE_NODES = 1_000_000
 
-_BLOCK = 128  # nodes in one matrix product: few enough that their currents overlap in time
+_BLOCK = 64  # nodes in one matrix product: few enough that their currents overlap in time
+_PHASES = 256  # a launch is placed to within this share of a sample
 _TABLE = 64  # values of the axial current in a period of its bandwidth
 
 
@@ -72,11 +74,12 @@ class Bundle:
         """Yield the x of a fibre's nodes in the order that they fire, and their delays from the launch."""
         anchor = float(self.anchors[fibre])
         for way in (self.direction,) if self.direction else (1, -1):
-            ends = np.clip(np.array([window.first, window.last]) - anchor, -self.half_length, self.half_length)
-            low, high = np.sort(way * ends / axon.pitch)
-            steps = np.arange(np.ceil(low if self.direction else max(low, 0)), np.floor(high) + 1)
-            if len(steps) > 1:
-                yield anchor + way * axon.pitch * steps, steps * axon.pitch / axon.velocity
+            behind, ahead = sorted(way * (end - anchor) for end in (window.first, window.last))
+            first = math.ceil(max(behind, -self.half_length if self.direction else 0) / axon.pitch)
+            last = math.floor(min(ahead, self.half_length) / axon.pitch)
+            if last > first:
+                along = np.arange(first, last + 1) * axon.pitch
+                yield anchor + way * along, along / axon.velocity
 
     @cached_property
     def _launches(self) -> list[Floats]:
@@ -102,13 +105,16 @@ class Bundle:
 
     def _add(self, total: NDArray[np.float32], fibre: int, ohms: Any, window: Window, clock: Clock) -> None:
         axon = self.axon(fibre)
-        starts, phases = np.divmod(np.round(self._launches[fibre] * clock.rate, 3), 1)
+        starts: dict[int, list[int]] = {}  # by the part of a sample that follows them
+        for tick in np.rint(self._launches[fibre] * (clock.rate * _PHASES)).astype(np.int64).tolist():
+            starts.setdefault(tick % _PHASES, []).append(tick // _PHASES)
         for x, delays in self.legs(fibre, axon, window):
-            dipoles = np.diff(ohms(x), axis=0) * window((x[1:] + x[:-1]) / 2)[:, None]
-            for phase in np.unique(phases):
-                lag, template = dipole_sum(axon, dipoles, delays[:-1] + phase / clock.rate, clock.rate)
+            at_nodes = ohms(x)
+            dipoles = (at_nodes[1:] - at_nodes[:-1]) * window((x[1:] + x[:-1]) / 2)[:, None]
+            for phase, samples in starts.items():
+                lag, template = dipole_sum(axon, dipoles, delays[:-1] + phase / (_PHASES * clock.rate), clock.rate)
                 length = len(template)
-                for start in (starts[phases == phase].astype(int) + lag).tolist():
+                for start in (sample + lag for sample in samples):
                     if start >= 0 and start + length <= clock.samples:
                         total[start : start + length] += template
                     elif -length < start < clock.samples:
@@ -139,24 +145,25 @@ class Bundle:
 
 def dipole_sum(axon: Axon, dipoles: Floats, delays: Floats, rate: float) -> tuple[int, NDArray[np.float32]]:
     """Return the first sample and the values, shape (samples, contacts), of Σ dipoles[n] · axial(t − delays[n])."""
-    fine = int(np.ceil(_TABLE * axon.bandwidth / rate))  # entries of the table in one sample
-    first = int(np.floor(delays[0] * rate))
+    fine = math.ceil(_TABLE * axon.bandwidth / rate)  # entries of the table in one sample
+    first = math.floor(delays[0] * rate)
     pulse = int(axon.duration * rate) + 3
     after = delays * rate - first
     lead = int(after[min(_BLOCK, len(after)) - 1]) + 3  # samples from a block's first node to its last
-    table = np.zeros((2 * lead + pulse + 1) * fine + 2)
+    table = np.zeros((2 * lead + pulse + 1) * fine + 2, dtype=np.float32)
     table[lead * fine : (lead + pulse) * fine] = axon.at(np.arange(pulse * fine) / (fine * rate))
     # Row k holds the current at successive samples, for one delay: each block's rows are copied, not computed.
     rows = as_strided(table, (lead * fine + 2, lead + pulse), (table.itemsize, table.itemsize * fine), writeable=False)
-    total = np.zeros((int(after[-1]) + lead + pulse, dipoles.shape[1]))
+    total = np.zeros((int(after[-1]) + lead + pulse, dipoles.shape[1]), dtype=np.float32)
+    moments = dipoles.astype(np.float32)
     for block in range(0, len(after), _BLOCK):
         start = int(after[block])
         whole, share = np.divmod((lead + start - after[block : block + _BLOCK]) * fine, 1)
         row = whole.astype(int)
         currents = rows[row]
-        currents += share[:, None] * (rows[row + 1] - currents)
-        total[start : start + lead + pulse] += currents.T @ dipoles[block : block + _BLOCK]
-    return first, total[: int(after[-1]) + pulse].astype(np.float32)
+        currents += share.astype(np.float32)[:, None] * (rows[row + 1] - currents)
+        total[start : start + lead + pulse] += currents.T @ moments[block : block + _BLOCK]
+    return first, total[: int(after[-1]) + pulse]
 
 
 def check_nodes(course: Course, pitches: Floats, key: str) -> None:

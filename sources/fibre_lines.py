@@ -126,7 +126,7 @@ class Window:
 
     def __call__(self, x: Floats) -> Floats:
         ramp = np.interp(x, (self.first, self.start, self.stop, self.last), (0.0, 1.0, 1.0, 0.0))
-        return ramp**3 * (10 - 15 * ramp + 6 * ramp**2)
+        return ramp * ramp * ramp * (10 + ramp * (6 * ramp - 15))
 
 
 class Lines:

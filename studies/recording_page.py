@@ -39,8 +39,6 @@ class Traces:
 
     @classmethod
     def of(cls, take: Take, noisy: bool) -> "Traces":
-        from scipy.signal import welch
-
         against = (take.samples - take.signal).std(axis=1)
         best = int((rms(take.signal) / (against if against.all() else 1)).argmax())
         others = np.delete(np.arange(len(against)), best)
@@ -53,19 +51,26 @@ class Traces:
         parts = {"Signal": take.signal[best], "Interference": take.interference[best]}
         if noisy:
             parts["Noise"] = take.samples[best] - take.signal[best] - take.interference[best]
-        segment = min(take.signal.shape[1], int(take.rate / 25) + 16)
-        window = "hann" if take.signal.shape[1] > 4 * segment else ("tukey", 0.1)
-        spectra = {
-            name: welch(part, take.rate, window, segment)[1][1:] ** 0.5 for name, part in parts.items() if part.any()
-        }
+        heard = {name: part for name, part in parts.items() if part.any()}
+        frequencies, spectra = _spectra(heard, take.rate) if len(heard) > 1 else (np.empty(0), {})
         return cls(
             tuple(take.montage.names[k] for k in chosen),
             (np.arange(take.signal.shape[1]) / take.rate)[shown],
             take.signal[chosen, shown],
             take.samples[chosen, shown],
-            np.fft.rfftfreq(segment, 1 / take.rate)[1:],
+            frequencies,
             spectra,
         )
+
+
+def _spectra(parts: Mapping[str, Floats], rate: float) -> tuple[Floats, dict[str, Floats]]:
+    from scipy.signal import welch
+
+    samples = np.array(list(parts.values()))
+    segment = min(samples.shape[1], int(rate / 25) + 16)
+    # A short record holds one event, which a Hann window would dim if it lay off centre.
+    frequencies, power = welch(samples, rate, "hann" if samples.shape[1] > 4 * segment else ("tukey", 0.1), segment)
+    return frequencies[1:], dict(zip(parts, np.sqrt(power[:, 1:]), strict=True))
 
 
 def prefixed(largest: float, unit: str) -> tuple[float, str]:
@@ -94,7 +99,7 @@ def recording_page(title: str, tables: Mapping[str, pd.DataFrame], traces: Mappi
     if stacks := [_stack(design, shown) for design, shown in traces.items() if len(shown.channels) > 1]:
         caption = f"Up to {MOST_STACKED} channels as recorded, on one scale for each design."
         waveforms.append(Chart("channels", caption, stacks, min(len(stacks), 2)))
-    if spectra := [_spectrum(design, shown) for design, shown in traces.items() if len(shown.spectra) > 1]:
+    if spectra := [_spectrum(design, shown) for design, shown in traces.items() if shown.spectra]:
         waveforms.append(
             Chart("spectra", "What the best channel holds at each frequency.", spectra, min(len(spectra), 2))
         )

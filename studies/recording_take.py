@@ -64,7 +64,7 @@ class Setup:
     def check(self, model: Model) -> None:
         """Refuse a circuit that does not fit, and a recording too short to measure or too long to hold."""
         if self.frontend:
-            chain.output_rate(Circuit.of(self.frontend, model.electrode), self.clock.rate)
+            chain.output_rate(Circuit.of(self.frontend, model.electrode, tissue=model.tissue), self.clock.rate)
         clock, contacts, channels = self.clock, len(model.electrode.contacts()), len(model.electrode.channels().names)
         slower, faster = sorted((self.rate, clock.rate))
         if clock.duration * slower < LEAST_SAMPLES - 1e-6:

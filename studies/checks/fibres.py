@@ -70,13 +70,19 @@ def _in_a_cuff(waveform: Path) -> Iterator[Check]:
     for (layout, spacing), (least, most) in _IN_A_TUBE.items():
         cuff = {"length": "40 mm", "layout": layout, "spacing": spacing, "contact_model": "averaging"}
         study = Recording.read(
-            {"tissue": tissue, "electrode": cuff, "source": fibre | {"position": ["0.6 mm", "0 mm"]}}
+            {
+                "accuracy": "draft",
+                "tissue": tissue,
+                "electrode": cuff,
+                "source": fibre | {"position": ["0.6 mm", "0 mm"]},
+            }
         )
         found = _measured(study)
         for measure, expected in (("minimum", least), ("maximum", most)):
-            name = f"Fibre in a {layout} cuff: {measure}"
+            name = f"Fibre in a {layout} cuff, at draft accuracy: {measure}"
             yield Check(name, expected, found[measure] * 1e9, 0.02 * (most - least), "nV", "Fourier–Bessel series")
-    study = study.replace(electrode=study.electrode.replace(length=12e-3), source={"position": (6e-4, 0.0)})
+    cuff = {"diameter": "1.5 mm", "length": "4 mm", "layout": "triangular", "contact_size": "0.4 mm"}
+    study = Recording.read({"tissue": {"kind": "nerve", "diameter": "1 mm"}, "electrode": cuff})
     normal, fine = (_measured(study.replace(accuracy=level))["peak_to_peak"] * 1e9 for level in ("normal", "fine"))
     yield Check("Myelinated fibre in a cuff: normal accuracy", fine, normal, 0.02 * fine, "nV", "fine accuracy")
 
