@@ -127,6 +127,8 @@ def _series(axes: Axes, panel: Panel, colours: Mapping[str, str], inches: float)
             handle = Patch(color=colour)
         else:
             handle = _curve(axes, series, x, y, colour, inches)
+            if panel.heat and len(x) < 100:  # no one colour stands out from a whole colour scale
+                handle.set(markerfacecolor=colour, markeredgecolor="white", markersize=6)
         if series.label:
             handles.setdefault(series.label, handle)
     if names:
