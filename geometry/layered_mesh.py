@@ -134,7 +134,7 @@ def _limb(limb: Limb, build: Build, resolution: Resolution) -> Mesh:
         for y, z, radius in limb.bone_circles:
             scene.solid("bone", [cylinder(y, z, radius)])
         if len(limb.bone_circles):
-            scene.limit("bone", min(largest, max(0.8 * limb.bone_circles[:, 2].min(), largest / 4)) * MM)
+            scene.limit("bone", min(largest, max(0.55 * limb.bone_circles[:, 2].min(), largest / 4)) * MM)
         build.add(scene)
         mesh = scene.mesh(largest * MM, build.per_circle)
     mesh = _grown(mesh, 0, span, whole, 0.7 * largest, resolution.size)

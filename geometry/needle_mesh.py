@@ -18,6 +18,7 @@ from .tissue import Tissue
 # Cell sizes at normal accuracy.
 SHAFT_SIZE = 0.8  # of the shaft's radius
 EDGE_SIZE = 0.14  # of a core's or a port's diameter
+RIM_SIZE = 0.08  # of the shaft's radius, on the sharp edge of a bevel, where current crowds into the metal
 GROWTH = 0.35
 
 Parts = list[tuple[str, int]]  # each volume and its contact's name, or "" for insulation; later ones replace earlier
@@ -55,8 +56,10 @@ def _refine_point(scene: Scene, needle: Needle) -> None:
         scene.refine_edges(["tip"], 0.3 * float(needle.cone_radius(needle.bare)) * MM, GROWTH)
     else:
         scene.refine_edges([needle.active], EDGE_SIZE * needle.core * MM, GROWTH)
-        rim = needle.placed(needle.point)
-        scene.refine_near(rim * MM, 0.3 * needle.radius * MM, 0.5)
+        edge = needle.placed(needle.point)
+        rim = np.linspace(edge, np.roll(edge, 1, axis=0), 8, endpoint=False)
+        size = RIM_SIZE * needle.radius * (1 if needle.type == "concentric" else 4)
+        scene.refine_near(rim * MM, size * MM, 0.5)
 
 
 def _rod(scene: Scene, needle: Needle, low: float, high: float, radii: Sequence[float]) -> int:

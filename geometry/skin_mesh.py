@@ -60,7 +60,8 @@ def _smoothness(tissue: LayeredTissue, wells: Sequence[Pad]) -> float:
     """
     centres = np.array([complex(well.x, well.s) for well in wells])
     closest = np.abs(centres[:, None] - centres)[np.triu_indices(len(wells), 1)].min(initial=np.inf)
-    return float(max(np.clip(closest, tissue.cover, 2 * tissue.cover), min(well.narrowest for well in wells), 1e-3))
+    by_depth = np.interp(closest, [tissue.cover, 2 * tissue.cover], [0.7 * tissue.cover, 2 * tissue.cover])
+    return float(max(by_depth, min(well.narrowest for well in wells), 1e-3))
 
 
 def _edge_size(pad: Pad, well: Pad, resolution: Resolution) -> float:

@@ -1,6 +1,7 @@
 """Straight muscle fibres along x, and the action potential that runs from each end plate to both tendons."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -67,10 +68,9 @@ class Fibres:
         """
         import shapely
 
-        solid = obstacle.buffer(self.diameter / 2, quad_segs=4)
-        deepest = float(shapely.maximum_inscribed_circle(solid, self.diameter / 10).length)
+        solid, deepest, crowded = _room(obstacle, self.diameter)
         zone, section = CROWDING * deepest, self.section.copy()
-        near = np.flatnonzero(shapely.contains_xy(solid.buffer(zone), *section.T))
+        near = np.flatnonzero(shapely.contains_xy(crowded, *section.T))
         if not len(near):
             return self
         edge, inside = _nearest(solid.boundary, section[near]), shapely.contains_xy(solid, *section[near].T)
@@ -82,6 +82,16 @@ class Fibres:
         stuck = near[shapely.contains_xy(solid, *section[near].T)]
         section[stuck] = _nearest(solid.boundary, section[stuck])
         return replace(self, section=section)
+
+
+@lru_cache(maxsize=4)
+def _room(obstacle: Any, diameter: float) -> tuple[Any, float, Any]:
+    """Return where no fibre's centre can lie, the greatest depth within that, and the zone that is disturbed."""
+    import shapely
+
+    solid = obstacle.buffer(diameter / 2, quad_segs=4)
+    deepest = float(shapely.maximum_inscribed_circle(solid, diameter / 10).length)
+    return solid, deepest, solid.buffer(CROWDING * deepest)
 
 
 def _nearest(curve: Any, points: Floats) -> Floats:

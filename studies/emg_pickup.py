@@ -24,7 +24,7 @@ from ..sources.multipoles import Dipole
 from ..sources.muscle_source import MuscleSource, muscle_timing
 from .recording_analysis import Analysis, Finding, Take
 
-MAP_SIDE = 37  # fibres across the map
+MAP_SIDE = 25  # fibres across the map
 MOST_MAPS = 9
 
 # The measures that the report compares, with their headings and scales.
@@ -52,7 +52,7 @@ class PickupAnalysis(Analysis):
     channel: str | None = None
     """By default the first."""
     extent: Length | None = None
-    """How far the map reaches from the channel. By default 1.5 mm for a needle or wires, and 15 mm on the skin."""
+    """How far the map reaches from the channel. By default 1.2 mm for a needle, 2.4 mm for wires, and 15 mm on the skin."""
     distance: Length = 0.3e-3
     """Of the two fibres that `front_to_back` compares, from either side of a needle or wires along z."""
     frequency: Frequency = 1e3
@@ -98,7 +98,9 @@ class PickupAnalysis(Analysis):
         import shapely
 
         obstacle = Surroundings(take.model).obstacle
-        extent = self.extent or (15e-3 if obstacle is None else 1.5e-3)
+        extent = self.extent or (
+            15e-3 if obstacle is None else 1.2e-3 if take.model.electrode.kind == "needle" else 2.4e-3
+        )
         offsets = np.linspace(-extent, extent, MAP_SIDE)
         y, z = centre[0] + offsets - extent * (obstacle is None), centre[1] + offsets
         section = np.stack(np.meshgrid(y, z, indexing="ij"), axis=-1).reshape(-1, 2)

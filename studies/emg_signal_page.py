@@ -18,21 +18,27 @@ def emg_page(findings: Mapping[str, Finding]) -> Page:
     """Compare the designs."""
     summaries: dict[str, EmgSummary] = {design: finding.kept for design, finding in findings.items()}
     table = pd.DataFrame([{"Design": design} | _row(each) for design, each in summaries.items()]).fillna("")
+    overview = Table("The median over channels, and their range.", table.iloc[:, int(len(summaries) == 1) :])
     name, first = next(iter(summaries.items()))
-    answer = f"{'In ' + name + ', the' if len(summaries) > 1 else 'The'} active muscle gives {_span(first.active_rms * 1e6)} µV RMS"
+    answer = f"In {name}, the" if len(summaries) > 1 else "The"
+    answer += f" active muscle gives {_span(first.active_rms * 1e6)} µV RMS"
     answer += f" with a median frequency of {_span(first.median_frequency)} Hz."
+    if first.resting_rms is not None:
+        answer += f" At rest the channels read {_span(first.resting_rms * 1e6)} µV RMS."
+    if np.isfinite(first.velocity):
+        answer += f" They show a conduction velocity of {first.velocity:.2f} m/s."
     spectra = [
-        Series(each.frequencies[shown], np.sqrt(each.density[shown]) * 1e6, design)
+        Series(each.frequencies[shown], np.sqrt(each.density[shown]) * 1e6, _title(findings, design, ""))
         for design, each in summaries.items()
         for shown in [(each.frequencies > 0) & (each.density > 1e-7 * each.density.max())]
     ]
     spectrum = Panel("Frequency (Hz)", "Amplitude density (µV/√Hz)", spectra, x_log=True, y_log=True)
-    items: list[Chart | Table] = [*_maps(findings), *_force_charts(findings)]
+    items: list[Chart | Table] = [overview, *_maps(findings), *_force_charts(findings)]
     items.append(Chart("emg-spectrum", "The spectrum while the muscle is active, over all channels.", [spectrum], 1))
     if crosstalk := _bars(findings, "crosstalk", "Level (dB)", 1.0):
         caption = "Crosstalk: each part's own RMS over the whole recording, against the target's or the strongest."
         items.append(Chart("emg-crosstalk", caption, crosstalk))
-    return Page("", [answer, Table("The median over channels, and their range.", table)], [Part("EMG", items)])
+    return Page("", [answer], [Part("EMG", items)])
 
 
 def _span(values: Floats) -> str:

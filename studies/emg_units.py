@@ -60,7 +60,8 @@ class MuapAnalysis(Analysis):
                 first += len(part.units.get("unit", np.unique(part.spikes.units)))
         if not fired:
             return Finding(warnings=["No motor unit fires, so no potential was measured."], kept=({}, None))
-        rows, drawn, lead = [], {}, round(LEAD * take.clock.rate)
+        drawn: dict[int, tuple[Floats, Floats]] = {}
+        rows, lead = [], round(LEAD * take.clock.rate)
         for _, number, template in sorted(fired, key=lambda each: each[:2])[: self.count]:
             waves = take.through(np.pad(template, ((0, 0), (lead, max(template.shape[1] // 2, 64)))))
             for channel, wave in zip(take.montage.names, waves, strict=True):
@@ -77,7 +78,7 @@ class MuapAnalysis(Analysis):
             for channel in take.montage.names
             for name in _MEASURES
         ]
-        loudest = typical.xs("amplitude", level=1).idxmax()
+        loudest = str(typical.xs("amplitude", level=1).idxmax())
         return Finding(measures, {"muaps": table}, kept=(drawn, typical[loudest]))
 
     @classmethod
@@ -91,7 +92,7 @@ class MuapAnalysis(Analysis):
             for design, (_, typical) in measured.items()
         )
         caption = "Motor unit potentials on the loudest channel: medians over the units, and mean phases and turns."
-        largest = table.loc[table["Amplitude (µV)"].idxmax()]
+        largest = table.sort_values("Amplitude (µV)").iloc[-1]
         answer = f"The nearest motor units' potentials have a median amplitude of {largest['Amplitude (µV)']:g} µV"
         answer += f" in {largest['Design']}, the largest." if len(table) > 1 else "."
         panels = [_unit_panel(number, measured) for number in next(iter(measured.values()))[0]]

@@ -97,14 +97,17 @@ def _refinement() -> Iterator[Check]:
 
 
 def _surface_emg() -> Iterator[Check]:
-    """The thigh is the default slab, with a muscle of the default fibre density: nothing is fitted to the recording."""
+    """Nothing is fitted to the recording. Its fat is not known, so two thicknesses are shown."""
     grid = Grid(rows=5, columns=2, spacing=8e-3, contact_size=4e-3, contact_model="averaging")
-    model, clock, x = Model(Slab(), grid), Clock(1e4, 30_000), np.arange(4) * grid.spacing
+    clock, x = Clock(1e4, 30_000), np.linspace(0, 3 * grid.spacing, 4)
     pool = MotorPool(units=200, fibres=200_000, effort=26.0, velocity=4.0, end_plate=-30e-3, tendons=(-90e-3, 50e-3))
-    (part,) = pool.parts(model, analytic_field(model), clock)
-    channels = band_passed(grid.channels().weights @ part.voltages, clock.rate, (20, 500))
-    found = conduction_velocity([(line, x) for line in np.split(channels, 2)], clock.rate)
-    yield Check("Conduction velocity from an 8 mm grid", 4.0, found, 0.2, "m/s", "the velocity that was set")
-    yield Check("Its single-differential RMS", 49.0, np.median(rms(channels)) * 1e6, None, "µV", f"{_RECORDING}: 31–86")
-    frequency = np.median(median_frequency(*power_spectrum(channels, clock.rate)))
-    yield Check("Its median frequency", 74.0, frequency, None, "Hz", f"{_RECORDING}: 60–103")
+    for fat in ("3 mm", "8 mm"):
+        model = Model(Slab.model_validate({"layers": [{"thickness": "1 mm"}, {"thickness": fat}]}), grid)
+        (part,) = pool.parts(model, analytic_field(model), clock)
+        channels = band_passed(grid.channels().weights @ part.voltages, clock.rate, (20, 500))
+        name = f"An 8 mm grid over {fat} of fat"
+        found = conduction_velocity([(line, x) for line in np.split(channels, 2)], clock.rate)
+        yield Check(f"{name}: conduction velocity", 4.0, found, 0.2, "m/s", "the velocity that was set")
+        yield Check(f"{name}: RMS", 49.0, float(np.median(rms(channels))) * 1e6, None, "µV", f"{_RECORDING}: 31–86")
+        frequency = float(np.median(median_frequency(*power_spectrum(channels, clock.rate))))
+        yield Check(f"{name}: median frequency", 74.0, frequency, None, "Hz", f"{_RECORDING}: 60–103")
