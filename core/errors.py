@@ -53,6 +53,16 @@ def blame(key: str = "", *, file: Path | str = "") -> Iterator[None]:
         raise
 
 
+@contextmanager
+def under(table: str) -> Iterator[None]:
+    """Put a table's name before the key of an InputError that passes through."""
+    try:
+        yield
+    except InputError as error:
+        error.key = ".".join(part for part in (table, error.key) if part)
+        raise
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return the mend for an unknown word: the nearest choice, or else the choices."""
     known = list(choices)

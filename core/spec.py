@@ -35,7 +35,11 @@ _folder: ContextVar[Path] = ContextVar("folder", default=Path())
 def _explain(failure: ValidationError) -> InputError:
     """Turn pydantic's first complaint into a message with a dotted key and a mend."""
     first = failure.errors(include_url=False)[0]
-    steps = [step for step in first["loc"] if isinstance(step, int) or not re.search(r"\[|^constrained-", step)]
+    steps = [
+        step
+        for step in first["loc"]
+        if isinstance(step, int) or not re.search(r"\[|^constrained-|^(float|int|bool)$", step)
+    ]
     key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
     context = first.get("ctx", {})
     cause = context.get("error")

@@ -5,7 +5,6 @@ import json
 import math
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -13,7 +12,7 @@ import numpy as np
 from pydantic import Field, StrictFloat, model_validator
 
 from ..core import units
-from ..core.errors import InputError, blame
+from ..core.errors import InputError, blame, under
 from ..core.spec import Spec
 from .keys import Keys, dotted, steps
 
@@ -129,13 +128,13 @@ class Sweep:
     def read(cls, keys: Keys) -> Self:
         """Build from the result of `swept_keys`."""
         given = {key: value for key, value in keys.items() if not key.startswith("options.")}
-        with _within("sweep.options"):
+        with under("sweep.options"):
             options = Options.read({key.removeprefix("options."): keys[key] for key in keys if key not in given})
         if len(given) > MAX_KEYS:
             raise InputError(f"{len(given)} keys are over the limit of {MAX_KEYS}.", "Sweep fewer.", key="sweep")
         axes = []
         for key, value in given.items():
-            with _within(f"sweep.{key}"):
+            with under(f"sweep.{key}"):
                 axes.append(_axis(key, value, options))
         sweep = cls(tuple(axes), options)
         with blame("sweep"):
@@ -200,16 +199,6 @@ def written(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(written, value))}]"
     return json.dumps(value) if isinstance(value, bool) else str(value)
-
-
-@contextmanager
-def _within(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        # Pydantic names the member of a union that it tried.
-        error.key = ".".join(part for part in (key, error.key.removesuffix(".float")) if part)
-        raise
 
 
 def _form(table: Mapping[str, Any]) -> type[Range | Normal | Uniform] | None:

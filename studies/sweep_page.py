@@ -28,8 +28,8 @@ def sweep_page(
     measures = asked or (varying or list(found.values()))[:MOST_MEASURES]
     answer: list[str | Table] = []
     if measures:
-        table = _spreads(grid, measures) if grid.random and not grid.listed else _extremes(grid, measures)
-        answer += [_headline(table.rows), table]
+        overview = _spreads(grid, measures) if grid.random and not grid.listed else _extremes(grid, measures)
+        answer += [_headline(overview.rows), overview]
     # Gaps are told first, since they qualify the answer.
     answer.insert(0 if (ended["status"] == "failed").any() else len(answer), _summary(grid, ended))
     if len(measures) < len(found):
