@@ -17,7 +17,7 @@ from .sensitivity_places import Place, SourcePath
 from .sensitivity_survey import Curve, Survey
 
 MAX_PANELS = 12  # in one chart
-_CURVE_RANGE, _MAP_RANGE = 120, 60  # dB under the highest level
+_CURVE_RANGE, _MAP_RANGE = 220, 60  # dB under the highest level
 _PIXELS = 161
 _MARKERS = 26  # on a long curve, at least
 
