@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..core.errors import InputError, blame
+from ..core.errors import InputError, blame, under
 from ..core.spec import Spec
 from ..core.units import Angle, Coordinate, Distance, Length
 from .clearance import MAX_FASCICLES, check_clearance
@@ -142,11 +142,8 @@ class Nerve(AxialTissue):
         return section
 
     def _traced(self, files: SectionFiles, nerve: Outline | None) -> Section:
-        try:
+        with under("section"):
             section = files.section()
-        except InputError as error:
-            error.key = f"section.{error.key}"
-            raise
         if nerve is None:
             return section
         if section.nerve:
