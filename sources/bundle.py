@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from ..core.arrays import Floats, Ints
@@ -28,7 +27,7 @@ MAX_FIBRE_NODES = 1_000_000
 
 _BLOCK = 64  # nodes in one matrix product: few enough that their currents overlap in time
 _PHASES = 256  # a launch is placed to within this share of a sample
-_TABLE = 64  # values of the axial current in a period of its bandwidth
+_TABLE = 48  # values of the axial current in a period of its bandwidth
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,19 +149,25 @@ def dipole_sum(axon: Axon, dipoles: Floats, delays: Floats, rate: float) -> tupl
     pulse = int(axon.duration * rate) + 3
     after = delays * rate - first
     lead = int(after[min(_BLOCK, len(after)) - 1]) + 3  # samples from a block's first node to its last
-    table = np.zeros((2 * lead + pulse + 1) * fine + 2, dtype=np.float32)
-    table[lead * fine : (lead + pulse) * fine] = axon.at(np.arange(pulse * fine) / (fine * rate))
-    # Row k holds the current at successive samples, for one delay: each block's rows are copied, not computed.
-    rows = as_strided(table, (lead * fine + 2, lead + pulse), (table.itemsize, table.itemsize * fine), writeable=False)
+    values = axon.at((np.arange(fine + 1)[:, None] / fine + np.arange(pulse)) / rate)
+    # The current and its step to the next entry, by part of a sample and by sample, between margins of zero.
+    table = np.zeros((2, fine, 2 * lead + pulse), dtype=np.float32)
+    table[0, :, lead : lead + pulse], table[1, :, lead : lead + pulse] = values[:-1], values[1:] - values[:-1]
+    # Every delay's current is then a stretch of one row, which is copied and not computed.
+    levels, slopes = np.ndarray(
+        (2, fine, lead + 1, lead + pulse), table.dtype, table, 0, (*table.strides, table.itemsize)
+    )
+    starts = after[::_BLOCK].astype(int)
+    entries = (lead + np.repeat(starts, _BLOCK)[: len(after)] - after) * fine
+    shifts, phases = np.divmod(entries.astype(int), fine)
+    shares, moments = (entries % 1).astype(np.float32)[:, None], dipoles.astype(np.float32)
     total = np.zeros((int(after[-1]) + lead + pulse, dipoles.shape[1]), dtype=np.float32)
-    moments = dipoles.astype(np.float32)
-    for block in range(0, len(after), _BLOCK):
-        start = int(after[block])
-        whole, share = np.divmod((lead + start - after[block : block + _BLOCK]) * fine, 1)
-        row = whole.astype(int)
-        currents = rows[row]
-        currents += share.astype(np.float32)[:, None] * (rows[row + 1] - currents)
-        total[start : start + lead + pulse] += currents.T @ moments[block : block + _BLOCK]
+    for block, start in enumerate(starts.tolist()):
+        own = slice(block * _BLOCK, (block + 1) * _BLOCK)
+        currents = slopes[phases[own], shifts[own]]
+        currents *= shares[own]
+        currents += levels[phases[own], shifts[own]]
+        total[start : start + lead + pulse] += currents.T @ moments[own]
     return first, total[: int(after[-1]) + pulse]
 
 
