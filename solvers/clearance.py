@@ -41,10 +41,10 @@ class Clearance:
         self._groups = [(cKDTree(centres[group]), triangles[group], radii[group].max()) for group in groups]
 
     def around(self, points: Floats) -> Floats:
-        """Return the clearance of each point, taking the surfaces' facets as flat."""
+        """Return each point's clearance from flat facets. It may be a quarter too large, which saves most of the work."""
         distance: Floats = self._points.query(points)[0]
         for tree, triangles, radius in self._groups:
-            near = tree.query_ball_point(points, distance + radius, return_sorted=False)
+            near = tree.query_ball_point(points, 0.8 * distance + radius, return_sorted=False)
             which = np.repeat(np.arange(len(points)), [len(found) for found in near])
             candidates = triangles[np.fromiter(chain.from_iterable(near), dtype=np.int64, count=len(which))]
             np.minimum.at(distance, which, triangle_distance(points[which], candidates))

@@ -97,5 +97,9 @@ def _mesh(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Mesh:
         degree=header["degree"],
         **{name: arrays[name].astype(np.int64) for name in ("cells", "region", "open", "ground")},
     )
-    mesh.__dict__["facing"] = arrays["facing"].astype(np.int64)
+    facing = mesh.__dict__["facing"] = arrays["facing"].astype(np.int64)
+    # Compiled code follows these indices without checking them.
+    shaped = mesh.nodes.shape[1:] == (3,) and mesh.cells.shape[1:] == (10,) and facing.shape == (4 * len(mesh.cells),)
+    if not (shaped and 0 <= mesh.cells.min() <= mesh.cells.max() < len(mesh.nodes) and facing.max() < len(facing)):
+        raise ValueError("its arrays do not match")
     return mesh

@@ -1,42 +1,51 @@
 """Which cell holds each point, and where in it."""
 
-from functools import cached_property
+import ctypes
+from collections.abc import Callable
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..core.arrays import Floats, Ints
-from ..geometry.curved_cells import frames, inverses, shape_slopes, shape_values
+from ..core.native import library
+from ..geometry.curved_cells import frames, inverses, shape_values
 from ..geometry.mesh import EDGES, Mesh
 
 # A point this share of a curved cell's height outside it counts as on the surface that the cell only approximates.
 ON_SURFACE = 0.02
 _INSIDE = 1e-9
-_STEPS = 60
 
 
-def _completed(reference: Floats) -> Floats:
-    return np.column_stack([1 - reference[:, 0] - reference[:, 1] - reference[:, 2], reference])
+@cache
+def _kernels() -> ctypes.CDLL:
+    return library(Path(__file__).parent / "assets" / "locate.c", ("-O3",))
+
+
+def _address(array: np.ndarray) -> ctypes.c_void_p:
+    return ctypes.c_void_p(array.ctypes.data)
 
 
 class Locator:
-    """Walks from the nearest cell toward each point, all points at once."""
+    """Walks from the nearest cell to each point. The walk is in assets/locate.c."""
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
         corners = mesh.nodes[mesh.cells[:, :4]]
-        self._origin = np.ascontiguousarray(corners[:, 0])
-        self._inverse = inverses(frames(corners))
+        self._frames = np.concatenate([inverses(frames(corners)), corners[:, :1]], axis=1)
         self._tree = cKDTree(corners.mean(axis=1), balanced_tree=False, compact_nodes=False)
+        # The members of the C file's Mesh, in order.
+        parts = (mesh.nodes, mesh.cells, mesh.facing, mesh.curved, self._frames)
+        kinds = (np.float64, np.int64, np.int64, np.uint8, np.float64)
+        self._parts = [np.ascontiguousarray(part, kind) for part, kind in zip(parts, kinds, strict=True)]
 
     def find(self, points: Floats, start: Ints | None = None) -> tuple[Ints, Floats]:
         """Return the cells (-1 outside the mesh) and the barycentric coordinates, beginning at `start` if given."""
-        cells = self._tree.query(points, eps=1.0)[1] if start is None else start.copy()
-        barycentric = np.empty((len(points), 4))
-        self._walk(points, cells, barycentric, np.arange(len(points)), curved=False)
-        self._walk(points, cells, barycentric, np.flatnonzero(self.mesh.curved[cells]), curved=True)
-        depth = barycentric.min(axis=1)
+        nearest = self._tree.query(points, eps=3.0)[1] if start is None else start
+        cells, barycentric = self._call(_kernels().find, points, nearest.clip(max=len(self._frames) - 1))
+        depth = np.minimum.reduce(list(barycentric.T))
         lost = ~(depth >= -_INSIDE)
         doubtful = np.flatnonzero(lost | (~self.mesh.conducts[cells] & (depth < 0.1)))
         cells[lost] = -1
@@ -46,51 +55,17 @@ class Locator:
 
     def height(self, cells: Ints) -> Floats:
         """Return about the least height of each cell."""
-        return np.asarray(1 / np.linalg.norm(self._inverse[cells], axis=(1, 2)))
+        return np.asarray(1 / np.linalg.norm(self._frames[cells, :3], axis=(1, 2)))
 
-    def coordinates(self, points: Floats, cells: Ints, curved: bool = True) -> Floats:
+    def coordinates(self, points: Floats, cells: Ints) -> Floats:
         """Return each point's barycentric coordinates in its given cell, whether it lies inside or not."""
-        found = _completed(np.einsum("nij,nj->ni", self._inverse[cells], points - self._origin[cells]))
-        if curved:
-            bent = np.flatnonzero(self.mesh.curved[cells] & (found.min(axis=1) > -1))
-            found[bent] = self._newton(points[bent], cells[bent], found[bent])
-        return found
+        return self._call(_kernels().coordinates, points, cells)[1]
 
-    def _newton(self, points: Floats, cells: Ints, straight: Floats) -> Floats:
-        nodes, found = self.mesh.nodes[self.mesh.cells[cells]], straight.copy()
-        active = np.arange(len(points))
-        with np.errstate(all="ignore"):
-            for _ in range(12):
-                miss = points[active] - np.einsum("nk,nki->ni", shape_values(found[active]), nodes)
-                jacobians = nodes.transpose(0, 2, 1) @ shape_slopes(found[active])
-                step = np.einsum("nij,nj->ni", inverses(jacobians), miss)
-                found[active] = _completed(found[active, 1:] + step)
-                # Newton's next step would be about the square of this one.
-                going = ~(np.abs(step).max(axis=1) < 1e-6)
-                active, nodes = active[going], nodes[going]
-                if not len(active):
-                    break
-        # Where the map has no inverse the point is outside; the straight cell still tells on which side.
-        found[active] = straight[active]
-        found[active, straight[active].argmin(axis=1)] = -1
-        return found
-
-    def _walk(self, points: Floats, cells: Ints, barycentric: Floats, active: Ints, *, curved: bool) -> None:
-        """Step each point through the side that it lies beyond, until it is inside or meets the boundary."""
-        draw = np.random.default_rng(0)
-        for step in range(_STEPS // 5 if curved else _STEPS):
-            found = self.coordinates(points[active], cells[active], curved)
-            barycentric[active] = found
-            outside = found.min(axis=1) < -_INSIDE
-            active, found = active[outside], found[outside]
-            # Always taking the worst side can lead in a circle.
-            side = (found * draw.random(found.shape) if step > 6 else found).argmin(axis=1)
-            beyond = self.mesh.facing[4 * cells[active] + side]
-            active = active[beyond >= 0]
-            cells[active] = beyond[beyond >= 0] // 4
-            if not len(active):
-                return
-        barycentric[active] = -1
+    def _call(self, kernel: Callable[..., None], points: Floats, cells: Ints) -> tuple[Ints, Floats]:
+        mesh = (ctypes.c_void_p * len(self._parts))(*map(_address, self._parts))
+        arrays = np.ascontiguousarray(points, np.float64), np.array(cells, np.int64), np.empty((len(points), 4))
+        kernel(mesh, ctypes.c_int64(len(points)), *map(_address, arrays))
+        return arrays[1], arrays[2]
 
     @cached_property
     def _boxes(self) -> tuple[Any, Floats, Floats]:
