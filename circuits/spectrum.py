@@ -18,8 +18,9 @@ from ..core.text import read_lines
 MAX_SPECTRUM_BYTES = 8 * 2**20
 MAX_SPECTRUM_POINTS = 20_000
 
+_ANGULAR = r"angularfrequency|omega|ω"
 _NAMES = {
-    "frequency": r"f|freq|frequency|fréquence|frequenz|angularfrequency|omega|ω",
+    "frequency": rf"f|freq|frequency|fréquence|frequenz|{_ANGULAR}",
     "real part": r"z'|z?re(?:al)?(?:part)?z?|realimpedance|impedancereal|zr|resistance",
     "imaginary part": r"z''|z?im(?:ag|g|aginary)?(?:part)?z?|imaginaryimpedance|impedanceimag(?:inary)?|zi|reactance",
     "modulus": r"\|z\||z|(?:z|impedance)?(?:mod|modulus|mag|magnitude|abs)z?|\|?impedance\|?",
@@ -103,6 +104,15 @@ def _find(table: Table, quantity: str) -> tuple[Column, float] | None:
     return found[0] if found else None
 
 
+def _hertz(column: Column) -> Floats:
+    """A radian has no dimension, so the units alone would take rad/s for hertz."""
+    if "rad" in (column.unit or column.cells[0]).lower():
+        return column.numbers("rad/s") / (2 * np.pi)
+    if re.fullmatch(_ANGULAR, fold(column.name)):
+        raise column.error("it could hold radians or cycles a second.", 'Head it "ω (rad/s)" or "Frequency (Hz)".')
+    return column.numbers("Hz")
+
+
 def _phase(column: Column) -> Floats:
     if column.unit or any(cell[-1:].isalpha() or cell.endswith("°") for cell in column.cells):
         return column.numbers("rad")
@@ -164,8 +174,7 @@ def read_spectrum(path: Path | str) -> Spectrum:
                 'Head the columns like "Frequency (Hz)", "Re Z (ohm)" and "-Im Z (ohm)".',
             )
         column = found[0]
-        angular = column.unit.lower().startswith("rad")
-        frequencies = column.numbers("rad/s") / (2 * np.pi) if angular else column.numbers("Hz")
+        frequencies = _hertz(column)
         values, signed = _impedance(table)
         # Instruments log their resting periods as points of zero frequency.
         kept = (frequencies != 0) | (origin == "table")

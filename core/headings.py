@@ -17,6 +17,7 @@ _PREFIXES |= {word: word for word in ("nano", "micro", "milli", "kilo", "mega")}
 _SIMPLE = re.compile(rf"({'|'.join(_PREFIXES)})({'|'.join(_BASES)})")
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.*?\S)(?:\s+in\s+|\s*[/,_]\s*|\s+)((?:[^\s/,_]+)(?:/[sm]|_per_s|_s)?)", re.IGNORECASE)
+_LETTERED = re.compile(r"(?!(?:i|.*current)[ _]a$).*[ _]a", re.IGNORECASE)  # "Channel A" is not in amperes
 _LONGEST = 120  # characters in a heading that is searched for a unit
 
 
@@ -45,7 +46,7 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     # Brackets hold a unit even if it is unknown, so that it is refused and never ignored. Re(Z) is a name.
     if (found := _BRACKETED.fullmatch(plain)) and found[2].strip().casefold() not in ("z", "y"):
         return found[1].rstrip(" _/"), "" if found[2].strip() in ("-", "1") else found[2].strip()
-    if (found := _SUFFIXED.fullmatch(plain)) and is_unit(found[2]):
+    if (found := _SUFFIXED.fullmatch(plain)) and is_unit(found[2]) and not _LETTERED.fullmatch(plain):
         return found[1], re.sub(r"(?i)(?:_per)?_s$", "/s", found[2])
     return heading, ""
 

@@ -82,9 +82,8 @@ def _separator(body: Sequence[str]) -> str:
     for separator in "\t;, ":
         if sum(separator in line or (separator == " " and "\t" in line) for line in body) * 2 >= len(body):
             rows = [cells_of(line, separator) for line in body]
-            if sum(len(row) > 1 or line.endswith(separator) for row, line in zip(rows, body, strict=True)) * 2 >= len(
-                rows
-            ):
+            parted = sum(len(row) > 1 or line.endswith(separator) for row, line in zip(rows, body, strict=True))
+            if parted * 2 >= len(rows):
                 shares[separator] = fmean([is_number(cell) for row in rows for cell in row if cell] or [0])
     if "," in shares and sum(", " in line for line in body) * 2 >= len(body):
         shares.pop(" ", None)  # no decimal comma has a space after it
@@ -99,7 +98,7 @@ def _separator(body: Sequence[str]) -> str:
 
 def _is_units(row: Sequence[str]) -> bool:
     bare = [cell.strip("()[] ") for cell in row if cell.strip("()[]#- ")]
-    return bool(bare) and sum(map(is_unit, bare)) * 2 >= len(bare)
+    return sum(map(is_unit, bare)) * 2 >= len(bare) if bare else "-" in row
 
 
 def find_layout(lines: Sequence[Line]) -> Layout:

@@ -184,7 +184,7 @@ def _rows(lines: Iterable[Line], layout: Layout) -> Iterator[tuple[int, list[str
                 "Give every column a heading. With decimal commas, separate the columns by semicolons or tabs.",
             )
         if cells and fold(cells[0]).rstrip(":") in _TOTALS:
-            raise InputError(f"line {number} is a row of totals.", "Remove it.")
+            raise InputError(f"line {number} is a row of totals.", "Remove it or, if it is not, rename it.")
         yield from notes
         notes.clear()
         yield number, cells

@@ -14,6 +14,7 @@ from .montage import check_names
 Shape = Literal["disc", "rectangle", "ring"]
 
 _OPTIONAL = ("size", "width", "shape", "diameter", "length")
+_OTHER_SIZES = ("radius", "contact radius", "area", "height", "arc")
 _SHAPES: dict[str, Shape] = {
     "disc": "disc", "disk": "disc", "circle": "disc", "round": "disc",
     "rectangle": "rectangle", "square": "rectangle", "ring": "ring",
@@ -32,8 +33,11 @@ class Position:
     shape: Shape | None = None
 
 
-def read_positions(path: Path) -> tuple[Position, ...]:
-    """Read the columns `x` and `angle`, with their units, and any of `name`, `size`, `width` and `shape`."""
+def read_positions(path: Path, usual_shape: str = "") -> tuple[Position, ...]:
+    """Read the columns `x` and `angle`, with their units, and any of `name`, `size`, `width` and `shape`.
+
+    `usual_shape` is what the cuff makes of a row that names none.
+    """
     with blame(file=path):
         table = read_table(path)
         if len(table) > MAX_CONTACTS:
@@ -41,7 +45,8 @@ def read_positions(path: Path) -> tuple[Position, ...]:
         x = table.column("x", "axial", "position")
         angle = table.column("angle", "theta", "phi", "azimuth", "θ", "φ")
         name = table.find("name", "contact", "label", "electrode") or table.find("id")
-        size, width = table.find("size", "contact size", "diameter", "length"), table.find("width", "contact width")
+        size = table.find("size", "contact size", "diameter", "contact diameter", "length", "contact length")
+        width = table.find("width", "contact width")
         shape = table.find("shape", "contact shape")
         _check_all_are_known(table, [x, angle, name, size, width, shape])
         names = name.texts() if name else [f"c{k}" for k in range(len(table))]
@@ -49,9 +54,14 @@ def read_positions(path: Path) -> tuple[Position, ...]:
         shapes = _shapes(shape) if shape else [None] * len(table)
         along, around = x.numbers("m"), angle.numbers("rad", empty=math.nan)
         for row in range(len(table)):
+            drawn = shapes[row] or usual_shape
+            if width and width.cells[row] and drawn in ("disc", "ring"):
+                raise width.error(
+                    f"a {drawn} has only a size.", "Give it as `size`, or make the shape a rectangle.", row
+                )
             if abs(along[row]) > 10:
                 raise x.error("the position is out of range.", "Check its unit.", row)
-            if math.isnan(around[row]) and shapes[row] == "ring":
+            if math.isnan(around[row]) and drawn == "ring":
                 around[row] = 0.0
             if not abs(around[row]) <= 4 * math.pi + 1e-9:
                 raise angle.error("the angle is missing or out of range.", "Give one from -720 to 720 deg.", row)
@@ -61,6 +71,8 @@ def read_positions(path: Path) -> tuple[Position, ...]:
 
 def _check_all_are_known(table: Table, known: list[Column | None]) -> None:
     """A misspelt `size` would otherwise leave every contact at the default without a word."""
+    if other := table.matching(*_OTHER_SIZES):
+        raise other[0].error("a contact's size is not given this way.", "Use `size` and, for a rectangle, `width`.")
     for column in table.columns:
         if column not in known and (near := get_close_matches(column.name[:80].lower(), _OPTIONAL, 1, 0.7)):
             raise column.error("there is no such column.", f"Did you mean {near[0]}?")

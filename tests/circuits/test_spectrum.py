@@ -108,6 +108,7 @@ def test_plain_tables(saved, head, row):
         ("f (Hz),Z (ohm),Phase (deg)", "{f},{mod},{lag}", "sign is ambiguous"),
         ("f (Hz),Re (ohm),Im (ohm),Phase (deg)", "{f},{re},{im},{lag}", "opposite signs"),
         ("f (Hz),Z (ohm),Phase", "{f},{mod},{rad}", "degrees or in radians"),
+        ("ω (1/s),Re (ohm),Im (ohm)", "{w},{re},{im}", "radians or cycles"),
         ("f (Hz),Re,Im", "{f},{re},{im}", "no unit"),
         ("f (Hz),Re (ohm*cm^2),Im (ohm*cm^2)", "{f},{re},{im}", "wrong kind of unit"),
         ("f (Hz),Re (ohm),Zreal (ohm),Im (ohm)", "{f},{re},{re},{im}", "both be the real part"),

@@ -49,6 +49,7 @@ def test_every_way_of_saving_reads_the_same(saved, values, dialect, form, title,
         "x/um;y\n1 500;0\n-3.000,0;0",
         "x in μm,y\n1500,0\n-3e3,0",
         "x,y\nmm,-\n1.5,0\n-3,0",
+        "x (mm),y\n-,-\n1.5,0\n-3,0",
         "x,y\n1.5mm,0\n-3000 µm,0",
         "# x (mm) y\n1.5 0\n-3 0",
         "sep=;\nx (mm);y;\n1,5;0;\n;;\n-3;0;\n;;",
@@ -61,6 +62,16 @@ def test_every_way_of_saving_reads_the_same(saved, values, dialect, form, title,
 )
 def test_units_and_layouts(saved, text):
     assert read_table(saved(text)).column("x").numbers("m") == approx([1.5e-3, -3e-3])
+
+
+def test_a_lettered_name_is_not_in_amperes(saved):
+    columns = read_table(saved("Channel A,emg_a,I/A,current_A\n1,2,3,4")).columns
+    assert [(each.name, each.unit) for each in columns] == [
+        ("Channel A", ""),
+        ("emg_a", ""),
+        ("I", "A"),
+        ("current", "A"),
+    ]
 
 
 @pytest.mark.parametrize("unit", ["kΩ", "kΩ", "kOhm", "KOHM", "kohms"])

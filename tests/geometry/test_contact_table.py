@@ -43,6 +43,8 @@ def test_shapes_may_be_mixed_and_a_ring_needs_no_angle(tmp_path):
         ("x (mm),angle (rad)\n1,90\n", "line 2.*out of range"),
         ("x (mm),angle (deg),size (mm)\n1,0,-1\n", "line 2.*out of range"),
         ("x (mm),angle (deg),sise (mm)\n1,0,1\n", "Did you mean size"),
+        ("x (mm),angle (deg),radius (mm)\n1,0,1\n", "not given this way"),
+        ("x (mm),angle (deg),shape,width (mm)\n1,0,ring,1\n", "a ring has only a size"),
         ("x (mm),angle (deg),shape\n1,0,star\n", "'star' is not a shape"),
         ("name,x (mm),angle (deg)\nA,1,0\nA,2,0\n", "2 contacts are named 'A'"),
         pytest.param("x (mm),angle (deg)\n" + "1,0\n" * 2000, "the limit is 1024", id="too many"),
