@@ -4,7 +4,6 @@ from math import inf
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from ..core.arrays import Flags, Floats
@@ -52,15 +51,6 @@ class Averaging(Spec):
         return self.reject_above or self.reject_fraction * min(
             *ranges, (circuit.frontend.converter.range or inf) / circuit.gain
         )
-
-
-def average(sweeps: ArrayLike, limit: float = inf) -> tuple[Floats, Flags]:
-    """Return the mean of the sweeps (sweeps, channels, samples) that stay within ± `limit`, and which those are."""
-    values = np.asarray(sweeps, dtype=float)
-    kept: Flags = abs(values).max(axis=(1, 2)) <= limit
-    if not kept.any():
-        raise InputError("every sweep was rejected.", "Raise the limit, or lower the gain.")
-    return values[kept].mean(axis=0), kept
 
 
 class Averager:

@@ -23,6 +23,7 @@ MAX_UPSAMPLING = 64
 _BLOCK_VALUES = 2**17  # small enough to stay in the processor's cache
 _LONGEST_BLOCK = 8192
 _THREADED_CONTACTS = 24
+_RESOLVED = 1e-14  # a section's denominator at direct current, below which rounding puts its poles on the unit circle
 _CLIPPED, _FLAGGED = 1, 2
 
 
@@ -184,12 +185,21 @@ def output_rate(circuit: Circuit, rate: float) -> float:
             "Lower it, or sample the signal faster.",
             key="frontend.converter.rate",
         )
+    filters = circuit.frontend.filters()
     for section in circuit.sections:
+        key = f"frontend.{section.shape}" if section in filters else "frontend"
+        what = f"the {section.shape if section in filters else 'corner of an amplifier'} at {section.frequency:g} Hz"
         if section.shape != "lowpass" and section.frequency >= rate / 2:
             raise InputError(
-                f"the {section.shape} at {section.frequency:g} Hz lies above what a rate of {rate:g} Hz can carry.",
+                f"{what} lies above what a rate of {rate:g} Hz can carry.",
                 "Lower it, or sample the signal faster.",
-                key=f"frontend.{section.shape}",
+                key=key,
+            )
+        if (2 * np.pi * section.frequency / rate) ** len(section.poles()) < _RESOLVED:
+            raise InputError(
+                f"{what} is too slow to compute at a rate of {rate:g} Hz.",
+                "Raise it, or sample the signal more slowly.",
+                key=key,
             )
     return made
 

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Complexes, Floats
-from ..core.errors import InputError, suggest
+from ..core.errors import InputError, suggest, under
 from ..geometry.electrode import Electrode, Montage
 from ..geometry.tissue import Tissue
 from .element import Element
 from .filters import Section, cascade
 from .fitting import fit_file
 from .frontend import MAX_CIRCUIT_CONTACTS, Frontend
+from .idle_keys import idle_keys
 from .interface import Interface
 from .network import Network, Solution
 from .wiring import listed_montage, wire
@@ -96,7 +97,7 @@ class Circuit:
     @classmethod
     def listed(cls, frontend: Frontend, names: Sequence[str] = ()) -> "Circuit":
         """Join the contacts that the front end lists, or those named, with no tissue between them."""
-        count = len(names) or (len(frontend.contacts) if isinstance(frontend.contacts, tuple) else frontend.contacts)
+        count = len(names) or frontend.contact_count
         if not count:
             raise InputError(
                 "the circuit has no contacts.", "List them, or give a tissue and an electrode.", key="frontend.contacts"
@@ -115,8 +116,7 @@ class Circuit:
         return self.contacts.index(name)
 
     def _elements(self, areas: Floats) -> tuple[Element, ...]:
-        listed, shared = self.frontend.contacts, self.frontend.interface
-        count = len(listed) if isinstance(listed, tuple) else listed or len(areas)
+        listed, count = self.frontend.listed, self.frontend.contact_count or len(areas)
         if count != len(areas):
             raise InputError(
                 f"this gives {count} contacts, but there are {len(areas)}.",
@@ -124,12 +124,10 @@ class Circuit:
                 key="frontend.contacts",
             )
         deviates = self.random("contacts").standard_normal((count, 2))
-        if not isinstance(listed, tuple):
+        if not listed:
+            shared = self.frontend.interface
             return tuple(_element(shared, "interface", *each) for each in zip(areas, deviates, strict=True))
-        return tuple(
-            _element(own.over(shared), f"contacts[{index}]", areas[index], deviates[index])
-            for index, own in enumerate(listed)
-        )
+        return tuple(_element(own, f"contacts[{k}]", areas[k], deviates[k]) for k, own in enumerate(listed))
 
     @cached_property
     def sections(self) -> tuple[Section, ...]:
@@ -217,13 +215,10 @@ class Circuit:
 
     @property
     def warnings(self) -> list[str]:
-        """Doubts about the spectra that interfaces were fitted to."""
-        frontend = self.frontend
-        listed = frontend.contacts if isinstance(frontend.contacts, tuple) else ()
-        files = [
-            each.spectrum for each in (frontend.interface, frontend.ground, *listed) if isinstance(each, Interface)
-        ]
-        return [f"{file.name}: {doubt}" for file in dict.fromkeys(files) if file for doubt in fit_file(file).warnings]
+        """The keys that have no effect, and doubts about the spectra that interfaces were fitted to."""
+        files = dict.fromkeys(each.spectrum for each in self.frontend.interfaces if each.spectrum)
+        doubts = [f"{file.name}: {doubt}" for file in files for doubt in fit_file(file).warnings]
+        return idle_keys(self.frontend, self.montage) + doubts
 
     @cached_property
     def across(self) -> Floats:
@@ -232,8 +227,5 @@ class Circuit:
 
 
 def _element(interface: Interface, key: str, area: float = 0.0, deviates: Sequence[float] | Floats = (0, 0)) -> Element:
-    try:
+    with under(f"frontend.{key}"):
         return interface.element(float(area), (float(deviates[0]), float(deviates[1])))
-    except InputError as error:
-        error.key = f"frontend.{key}.{error.key}"
-        raise

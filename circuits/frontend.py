@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, SerializerFunctionWrapHandler, Tag, field_serializer, model_validator
 
 from ..core.errors import InputError
 from ..core.spec import Spec
@@ -41,8 +41,8 @@ class Frontend(Spec):
     contacts: Contacts | None = None
     """One table for each contact, whose keys override `interface`; or, without an electrode, just their number."""
     montage: MontageName | None = None
-    """How listed contacts form channels, the first being positive or central. An electrode has its own channels,
-    which `true-tripole` and `quasi-tripole` rewire."""
+    """How listed contacts form channels: by default `bipolar` for two, and otherwise `monopolar`. An electrode has
+    its own channels, which `true-tripole` and `quasi-tripole` rewire."""
     ground: Ground | None = None
     """The interface of a distant ground contact, or the name of the contact that is tied to the amplifier's common."""
     cable_capacitance: Capacitance = 0.0
@@ -98,6 +98,26 @@ class Frontend(Spec):
                 key="lifts",
             )
         return self
+
+    @field_serializer("contacts", mode="wrap")
+    def _in_force(self, contacts: object, write: SerializerFunctionWrapHandler) -> Any:
+        """Written with its defaults, a contact's own table would seem to override all that `interface` sets."""
+        return write(self.listed or contacts)
+
+    @property
+    def listed(self) -> tuple[Interface, ...]:
+        """Each listed contact's keys over those that all share; empty if none are listed."""
+        return tuple(own.over(self.interface) for own in self.contacts) if isinstance(self.contacts, tuple) else ()
+
+    @property
+    def contact_count(self) -> int:
+        """How many contacts it lists or numbers; zero if it leaves that to an electrode or a signal."""
+        return len(self.contacts) if isinstance(self.contacts, tuple) else self.contacts or 0
+
+    @property
+    def interfaces(self) -> tuple[Interface, ...]:
+        """Those in force, the ground's among them."""
+        return (*(self.listed or (self.interface,)), *([self.ground] if isinstance(self.ground, Interface) else []))
 
     @property
     def edges(self) -> tuple[Highpass | None, Lowpass | None]:

@@ -16,6 +16,7 @@ PositiveResistance = Annotated[float, Quantity("ohm", "kohm", 1e-3, 1e16)]
 Amplitude = Annotated[float, Quantity("V", "mV", 0, 1e3)]
 
 _CM2 = 1e-4
+_ELEMENT_KEYS = ("material", "spectrum", "measured_area", "magnitude_at_1khz", "exponent", "charge_transfer")
 
 
 class Surface(NamedTuple):
@@ -68,20 +69,25 @@ class Interface(Spec):
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
+        self._check_origin()
+        return self
+
+    def _check_origin(self) -> None:
         if self.material and (self.spectrum or self.measured_area):
             raise InputError(
                 "a material cannot go with spectrum or measured_area.", "Keep one or the other.", key="material"
             )
-        return self
 
     def over(self, shared: "Interface") -> "Interface":
-        """Return `shared` with the keys that this one sets. A material or a spectrum replaces the shared one."""
+        """Return `shared` with the keys that this one sets. A material or a spectrum replaces the shared element."""
         own = {name: getattr(self, name) for name in self.model_fields_set}
-        cleared = dict.fromkeys(("material", "spectrum", "measured_area")) if self.material or self.spectrum else {}
+        replaces = (self.material or self.spectrum) and (shared.material or shared.spectrum or shared.magnitude_at_1khz)
+        cleared = dict.fromkeys(_ELEMENT_KEYS) if replaces else {}
         return Interface.model_construct(**(dict(shared) | cleared | own)) if own else shared
 
     def element(self, area: float = 0.0, deviates: tuple[float, float] = (0.0, 0.0)) -> Element:
         """Return one contact's values. `area` is in m²; `deviates` place it in the two spreads, in deviations."""
+        self._check_origin()  # `over` may have joined two tables that are each sound
         area = self.area or area
         if not area and (self.material or self.measured_area):
             raise InputError(

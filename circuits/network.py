@@ -48,6 +48,10 @@ class Network:
             elements[contact] = Element(0.0, 1 / (2 * np.pi * REFERENCE_FREQUENCY * capacitance), 1.0)
         return replace(self, elements=tuple(elements))
 
+    def unloaded(self) -> "Network":
+        """Return this without its cables and inputs."""
+        return replace(self, conductance=0 * self.conductance, capacitance=0 * self.capacitance)
+
     @cached_property
     def _values(self) -> tuple[Floats, Floats, Floats, Floats]:
         rows = np.array([(e.resistance, e.magnitude, e.exponent, e.charge_transfer) for e in self.elements]).T

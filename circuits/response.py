@@ -43,11 +43,9 @@ def rejection(circuit: Circuit, frequencies: Floats) -> Floats:
 
 
 def source_impedance(circuit: Circuit, frequencies: Floats) -> Floats:
-    """Return |Z| that each channel looks into, tissue included: for a pair, that between its two leads."""
-    weights = circuit.montage.weights
-    interfaces = np.array([element.impedance(frequencies) for element in circuit.elements])
-    tissue = np.einsum("ci,ij,cj->c", weights, circuit.network.tissue, weights)
-    return np.asarray(abs(interfaces.T @ weights.T**2 + tissue), dtype=float)
+    """Return |Z| that each channel looks into: between a pair's leads, or from a lone lead to the common."""
+    weights, unloaded = circuit.montage.weights, circuit.network.unloaded()
+    return np.array([abs((weights @ unloaded.solve(f).injected * weights).sum(axis=1)) for f in frequencies])
 
 
 def quantisation_density(circuit: Circuit, rate: float) -> float:

@@ -2,10 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
@@ -83,6 +83,12 @@ class Pulses(_Synthetic):
     """From the start of each period to the pulse's middle."""
     width: Duration = 1e-3
     """From its peak to its trough."""
+
+    @model_validator(mode="after")
+    def _pulses_do_not_overlap(self) -> Self:
+        if self.period < 4 * self.width:
+            raise InputError("the pulses run into each other.", "Make it at least four widths.", key="period")
+        return self
 
     def _top(self) -> tuple[str, float]:
         return "width", 1.2 / self.width  # where its spectrum is 45 dB down

@@ -48,14 +48,14 @@ class Fit(Study):
     def run(self, *, tables_only: bool = False) -> Outcome:
         fitted = fit_interface(self._points, self.charge_transfer)
         frequencies, measured = self._points.frequencies, self._points.impedance
-        rows = [("", "points", float(len(frequencies)), "")]
+        rows = [("", "points", float(len(frequencies)), "1")]
         for name, value in fitted.values.items():
             rows += [("", name, value, _unit(name)), ("", f"{name}_uncertainty", fitted.deviations[name], _unit(name))]
-        rows.append(("", "residual_rms", fitted.error, ""))
+        rows.append(("", "residual_rms", fitted.error, "1"))
         parts = (("measured", measured, "ohm"), ("fitted", fitted.element.impedance(frequencies), "ohm"))
         points = pd.concat(
             pd.DataFrame({"frequency_hz": frequencies, "quantity": f"{name}_{part}", "value": values, "unit": unit})
-            for name, both, unit in (*parts, ("residual", fitted.residuals, ""))
+            for name, both, unit in (*parts, ("residual", fitted.residuals, "1"))
             for part, values in (("real", both.real), ("imaginary", both.imag))
         )
 
@@ -82,7 +82,7 @@ class Fit(Study):
         values = [
             {"design": name}
             | {
-                key: f"{show(value, _unit(key, 'Ω'), 4)} ± {show(fit.deviations[key], _unit(key, 'Ω'), 2)}"
+                key: f"{_shown(key, value, 4)} ± {_shown(key, fit.deviations[key], 2)}"
                 for key, value in fit.values.items()
             }
             for name, fit in fits.items()
@@ -95,14 +95,18 @@ class Fit(Study):
         return Page("Impedance fit", answer, [Part("Spectrum and residuals", [_chart(fits), use])])
 
 
-def _unit(name: str, ohm: str = "ohm") -> str:
-    return "" if name == "exponent" else ohm
+def _unit(name: str) -> str:
+    return "1" if name == "exponent" else "ohm"
+
+
+def _shown(name: str, value: float, digits: int) -> str:
+    return show(value, "" if name == "exponent" else "Ω", digits)
 
 
 def _as_toml(fitted: Fitted) -> str:
     lines = ["[frontend.interface]"]
     for name, value in fitted.values.items():
-        written = f'"{value:.6g} ohm"' if _unit(name) else f"{value:.6f}"
+        written = f'"{value:.6g} ohm"' if _unit(name) == "ohm" else f"{value:.6f}"
         lines.append(f"{name} = {written}  # ± {fitted.deviations[name]:.2g}")
     return "\n".join(lines) + "\n"
 

@@ -31,7 +31,7 @@ from .study import Outcome, Study, measures
 
 MAX_FREQUENCIES = 2000
 MAX_BUILDS = 1000
-MAX_BUILD_WORK = 2 * 10**9  # builds × frequencies × contacts², a few minutes
+MAX_BUILD_WORK = 10**9  # solves of the network × contacts², a few minutes
 
 
 class FrontendStudy(Claiming, Study):
@@ -104,12 +104,21 @@ class FrontendStudy(Claiming, Study):
         low, high = self.band
         return self.reference_frequency or (1e3 if low <= 1e3 <= high else float(f"{np.sqrt(low * high):.2g}"))
 
+    def _idle_keys(self) -> list[str]:
+        needs = {"motion": "signal", "detector": "signal", "blanking": "averaging"}
+        return [
+            f"frontend.{key} has no effect: it acts in time, and there is no [{table}]."
+            for key, table in needs.items()
+            if getattr(self.frontend, key) and not getattr(self, table)
+        ]
+
     def check(self) -> None:
         if self.uses_finite_elements:
             self.model.check()
             check_size(self.model)
         circuit = self._circuit(self.frontend)
-        if self.builds * len(self._grid) * max(len(circuit.contacts), 30) ** 2 > MAX_BUILD_WORK:
+        solves = self.builds * (2 * len(self._grid) + 11)  # as `spread_over_builds` makes
+        if solves * max(len(circuit.contacts), 30) ** 2 > MAX_BUILD_WORK:
             raise InputError("this is too much work for so many contacts and frequencies.", "Use fewer.", key="builds")
         if self.signal:
             Playback(circuit, self.signal, self.averaging).check()
@@ -129,7 +138,7 @@ class FrontendStudy(Claiming, Study):
         rows = circuit_measures(circuit, settings) + spreads
         tables = {"response": response_table(circuit, settings, curves)}
         writers: list[Callable[[Path, str], None]] = [partial(_write_netlists, circuit, self.band)]
-        warnings, trace = list(circuit.warnings), None
+        warnings, trace = circuit.warnings + self._idle_keys(), None
         if self.signal:
             playback = Playback(circuit, self.signal, self.averaging)
             trace = playback.run()

@@ -75,6 +75,28 @@ def _first_channel(outcome: Outcome, prefix: str) -> dict[str, float]:
     return dict(zip(names, rows["value"], strict=True))
 
 
+def _headline(outcomes: Mapping[str, Outcome]) -> str:
+    """Give the worst channel's gain and noise, or the designs at either end of each."""
+    gains, noises = {}, {}
+    for name, outcome in outcomes.items():
+        mean = _measure(outcome, "mean_gain_db")
+        if np.isfinite(noise := _measure(outcome, "input_noise").max()):
+            gains[name], noises[name] = (mean if len(mean) else _measure(outcome, "gain_db")).min(), noise
+    if not gains:
+        return "No channel carries a signal."
+    return f"The gain {_span(gains, 'dB')}, and the noise {_span(noises, 'V')}."
+
+
+def _span(values: Mapping[str, float], unit: str) -> str:
+    least, most = (pick(values, key=values.__getitem__) for pick in (min, max))
+    low, high = _text(values[least], unit), _text(values[most], unit)
+    return f"is {low}" if low == high else f"runs from {low} ({least}) to {high} ({most})"
+
+
+def _text(value: float, unit: str) -> str:
+    return f"{value:z.1f} dB".replace("-", "−") if unit == "dB" else show(value, unit)
+
+
 def _sentences(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
     for name, outcome in outcomes.items():
         lead = f"{name}: " if len(outcomes) > 1 else ""
@@ -91,8 +113,9 @@ def _sentences(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
             yield f"{lead}The detector flags {caught:.1%} of the time that a contact is off{speed}{rest}."
         if np.isfinite(left):
             yield f"{lead}{kept:.0f} sweeps kept and {rejected:.0f} rejected leave {show(left, 'V')} of noise."
-        if len(outcomes) == 1 and any((noise := _first_channel(outcome, "noise_")).values()):
-            yield f"The largest source of noise is: {max(noise, key=lambda source: noise[source])}."
+    yield _headline(outcomes)
+    if len(outcomes) == 1 and any((noise := _first_channel(outcome, "noise_")).values()):
+        yield f"The largest source of noise is: {max(noise, key=lambda source: noise[source])}."
 
 
 def _summary(outcomes: Mapping[str, Outcome]) -> Table:
@@ -105,11 +128,12 @@ def _summary(outcomes: Mapping[str, Outcome]) -> Table:
             values = _measure(outcome, measure)
             # Where there are many builds, their statistics stand in for the first one's gain and rejection.
             if len(values) and not (measure in ("gain_db", "least_cmrr_db") and len(_measure(outcome, "mean_gain_db"))):
-                value = float(values.agg(take))
-                row[heading] = f"{value:z.1f} dB".replace("-", "−") if unit == "dB" else show(value, unit)
+                row[heading] = _text(float(values.agg(take)), unit)
         rows.append(row)
-    caption = "The worst channel of each design. Noise and mains are referred to the tissue."
-    return Table(caption, pd.DataFrame(rows).fillna(""))
+    table, where = pd.DataFrame(rows).fillna(""), ""
+    if len(table[["At", "Band"]].drop_duplicates()) == 1:
+        table, where = table.drop(columns=["At", "Band"]), f", at {rows[0]['At']} or within {rows[0]['Band']}"
+    return Table(f"The worst channel of each design{where}. Noise and mains are referred to the tissue.", table)
 
 
 def _curves(outcomes: Mapping[str, Outcome]) -> Chart:
@@ -185,7 +209,7 @@ def _traces(outcomes: Mapping[str, Outcome]) -> Iterator[Chart]:
             mean = shown.trace.average[0]
             averages.append(Series(1e3 * np.arange(len(mean)) / start.rate, 1e6 * mean, title, group=name))
     if panels:
-        caption = "The start of the first channels, referred to the input. signals.bdf in each design's folder has all."
+        caption = "The start of the first channels, referred to the input. Each design's recorded.bdf has all."
         yield Chart("signals", caption, panels, columns=1)
     if averages:
         yield Chart(

@@ -12,7 +12,7 @@ from ..circuits.chain import Samples, joined, output_rate, stream
 from ..circuits.circuit import Circuit
 from ..circuits.lift_off import Score
 from ..circuits.signal import Signal
-from ..core.arrays import Floats
+from ..core.arrays import Flags, Floats
 from ..core.errors import InputError
 from ..core.progress import step
 from ..export.signals import write_bdf
@@ -28,7 +28,6 @@ class Trace:
     """What a run in time gave."""
 
     start: Samples  # the first samples of the first channels
-    duration: float
     rows: list[Row]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -56,6 +55,10 @@ class Playback:
         duration, limit = self.averaging.duration or self.averaging.period, self.averaging.limit(self.circuit)
         return Averager(self._triggers(), duration, rate, len(self.circuit.channels), limit)
 
+    def _spoilt(self, block: Samples) -> Flags:
+        """The filters can bring an overload back within the limit, so the samples alone would not show it."""
+        return block.muted if self.averaging and self.averaging.reject_above else block.muted | block.clipped
+
     def check(self) -> None:
         """Raise InputError for whatever is known to be wrong before playing."""
         self.signal.blocks(self.circuit)
@@ -81,12 +84,16 @@ class Playback:
                 if self.circuit.frontend.detector:
                     score.add(block.lifted, block.muted)
                 if averager:
-                    averager.add(block.values, block.muted)
+                    averager.add(block.values, self._spoilt(block))
         power, clipping, muting = totals / count
-        quantities = {"rms": (np.sqrt(power), "V"), "peak": (peaks, "V"), "clipped_fraction": (clipping, "")}
+        quantities = {
+            "recorded_rms": (np.sqrt(power), "V"),
+            "recorded_peak": (peaks, "V"),
+            "clipped_fraction": (clipping, "1"),
+        }
         if self.circuit.frontend.detector:
-            quantities["muted_fraction"] = muting, ""
-        trace = Trace(joined(first), count / rate, by_channel(channels, quantities))
+            quantities["muted_fraction"] = muting, "1"
+        trace = Trace(joined(first), by_channel(channels, quantities))
         if clipping.any() and not self.circuit.frontend.lifts:
             worst = channels[int(np.argmax(clipping))]
             trace.warnings.append(f"The circuit clips: {worst} is at its limit for {clipping.max():.1%} of the time.")
@@ -100,7 +107,7 @@ class Playback:
 
     def _add_average(self, trace: Trace, averager: Averager, rate: float) -> None:
         channels = self.circuit.channels
-        trace.rows += [("", "sweeps_kept", averager.kept, ""), ("", "sweeps_rejected", averager.rejected, "")]
+        trace.rows += [("", "sweeps_kept", averager.kept, "1"), ("", "sweeps_rejected", averager.rejected, "1")]
         if averager.kept < 2:
             trace.warnings.append(
                 f"There is no average: {averager.kept} sweeps were kept, {averager.rejected} rejected."
@@ -123,14 +130,14 @@ class Playback:
         blocks = (np.vstack([block.values, block.muted]) if watched else block.values for block in self._blocks())
         rate = output_rate(self.circuit, self.signal.sampling_rate())
         with step("Writing signals"):
-            write_bdf(folder / design / "signals.bdf", blocks, rate, names, contacts, units)
+            write_bdf(folder / design / "recorded.bdf", blocks, rate, names, contacts, units)
 
 
 def _scored(score: Score, channels: Sequence[int]) -> Iterator[tuple[str, float, str]]:
     on, off = score.counts[list(channels)].sum(axis=0)
     if off.sum():
-        yield "detected_fraction", off[1] / off.sum(), ""
+        yield "detected_fraction", off[1] / off.sum(), "1"
     if on.sum():
-        yield "false_alarm_fraction", on[1] / on.sum(), ""
+        yield "false_alarm_fraction", on[1] / on.sum(), "1"
     if delays := [delay for channel in channels for delay in score.delays[channel]]:
         yield "detection_delay", max(delays), "s"

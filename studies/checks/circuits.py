@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...circuits import response
-from ...circuits.averaging import average
+from ...circuits.averaging import Averager
 from ...circuits.chain import record
 from ...circuits.circuit import BOLTZMANN, Circuit
 from ...circuits.fitting import fit_interface
@@ -88,7 +88,9 @@ def _in_time() -> Iterator[Check]:
     noise = record(circuit, np.zeros((2, 400_000)), rate).values
     expected = float(np.sqrt(circuit.noise_covariance(*noise_band(circuit, rate)).item())) * 1e6
     yield Check("Noise made in time", expected, float(noise.std()) * 1e6, 0.05 * expected, "µV", "Its spectrum, summed")
-    mean, _ = average(noise.reshape(25, 1, -1))
+    averager = Averager(0.8 * np.arange(25.0), 0.8, rate, 1, np.inf)
+    averager.add(noise, np.zeros(noise.shape, dtype=bool))
+    mean = averager.mean()
     yield Check("Gain from averaging 25 sweeps", 5, float(noise.std() / mean.std()), 0.25, "", f"√N; {_GITTER}")
     times = np.arange(20_000) / rate
     tone = np.sin(2 * np.pi * 1e3 * times)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from leadfield.circuits import response
-from leadfield.circuits.averaging import Averager, average
+from leadfield.circuits.averaging import Averager
 from leadfield.circuits.chain import joined, record, stream
 from leadfield.circuits.circuit import Circuit
 from leadfield.circuits.frontend import Frontend
@@ -211,8 +211,8 @@ def test_averaging_in_blocks_rejects_bursts_and_knows_its_noise(cuts):
     averager = Averager(np.arange(10) * 0.4, 0.3, 1000.0, 2, limit=10)
     for block in np.split(values, sorted(cuts), axis=1):
         averager.add(block, np.zeros(block.shape, dtype=bool))
-    mean, kept = average(values.reshape(2, 10, 400).transpose(1, 0, 2)[..., :300], limit=10)
-    assert (averager.kept, averager.rejected, np.flatnonzero(~kept).tolist()) == (9, 1, [3])
+    mean = np.delete(values.reshape(2, 10, 400), 3, axis=1)[..., :300].mean(axis=1)
+    assert (averager.kept, averager.rejected) == (9, 1)
     assert abs(averager.mean() - mean).max() < 1e-12
     assert averager.residual() == approx([1 / 3, 1 / 3], rel=0.12)
 
@@ -224,6 +224,7 @@ def test_averaging_in_blocks_rejects_bursts_and_knows_its_noise(cuts):
         ({}, np.zeros((2, 5)), "shape"),
         ({}, np.zeros((1, 0)), "no samples"),
         ({"notch": "15 kHz"}, [[0]], "notch"),
+        ({"highpass": {"frequency": "1e-6 Hz", "order": 2}}, [[0]], "highpass.*too slow"),
         ({"mains": {"frequency": "12 kHz"}}, [[0]], "mains"),
         ({"converter": {"rate": "100 MHz"}}, [[0]], "converter.rate"),
     ],

@@ -128,6 +128,53 @@ def test_a_contact_as_ground_is_every_channels_reference():
     assert circuit.transfer(1e3)[0] == approx(np.array([[0.5, -0.5], [0, 0]]))
 
 
+@pytest.mark.parametrize(
+    ("keys", "kilohms"),
+    [
+        ({"contacts": resistors(1, 3), "ground": {"resistance": "7 kohm"}}, 4),
+        ({"contacts": resistors(1), "ground": {"resistance": "7 kohm"}}, 8),
+        ({"contacts": resistors(1, 3), "montage": "monopolar", "ground": "c1"}, 4),
+        ({"contacts": resistors(1, 2, 6), "montage": "quasi-tripole"}, 2.5),
+    ],
+)
+def test_a_channel_looks_into_its_whole_loop(keys, kilohms):
+    assert at(listed(**keys, input_resistance="5 kohm"), "source_impedance") == approx(1e3 * kilohms)
+
+
+def test_a_contacts_material_replaces_the_shared_values():
+    gold = {"material": "gold", "area": "1 mm^2"}
+    circuit = listed(contacts=[gold, {}], interface={"magnitude_at_1khz": "1 Mohm", "exponent": 0.6})
+    assert circuit.elements[0] == listed(contacts=[gold]).elements[0]
+    assert circuit.elements[1].magnitude == 1e6
+
+
+def test_a_shared_measured_area_scales_each_contacts_spectrum(tmp_path):
+    rows = [f"{f},100,{-1e7 / f}" for f in (1, 10, 100, 1e3, 1e4)]
+    (tmp_path / "z.csv").write_text("\n".join(["f (Hz),Z' (ohm),Z'' (ohm)", *rows]))
+    own = {"spectrum": str(tmp_path / "z.csv"), "area": "4 mm^2"}
+    assert listed(contacts=[own], interface={"measured_area": "1 mm^2"}).elements[0].magnitude == approx(2500, rel=1e-4)
+
+
+def test_the_recorded_keys_give_the_same_circuit():
+    circuit = listed(contacts=resistors(1, 2), interface={"spread": 0.3, "offset": "1 mV"})
+    assert listed(**circuit.frontend.model_dump(mode="json", exclude_none=True)).elements == circuit.elements
+
+
+@pytest.mark.parametrize(
+    ("keys", "idle"),
+    [
+        ({"preamplifier": {"model": "soulier-preamplifier"}, "amplifier": {"model": "soulier-instrumentation"}}, None),
+        ({"preamplifier": {}, "amplifier": {"cmrr": "60 dB"}}, "amplifier.cmrr"),
+        ({"amplifier": {"flicker_corner": "1 Hz"}}, "flicker_corner"),
+        ({"amplifier": {"weight_mismatch": 0.1}}, "weight_mismatch"),
+        ({"interface": {"resistance": "1 kohm", "area": "1 mm^2"}}, "area"),
+        ({"interface": {"resistance": "1 kohm", "treated": True}}, "treated"),
+    ],
+)
+def test_a_key_that_changes_nothing_is_warned_of(keys, idle):
+    assert [idle in warning for warning in listed(contacts=2, **keys).warnings] == [True] * bool(idle)
+
+
 def test_each_noise_source_has_its_closed_form():
     amplifier = {
         "voltage_noise": "5 nV/sqrt(Hz)",
@@ -177,6 +224,10 @@ def test_an_offset_passes_the_charge_transfer_resistance():
         ({"contacts": [{}, {"magnitude_at_1khz": "1 kohm"}]}, "frontend.contacts[1].exponent"),
         ({"contacts": [{"resistance": "-1 ohm"}]}, "contacts[0].resistance"),
         ({"contacts": 2, "interface": {"material": "gold"}}, "frontend.interface.area"),
+        (
+            {"contacts": [{"measured_area": "1 mm^2"}], "interface": {"material": "gold"}},
+            "frontend.contacts[0].material",
+        ),
         ({"contacts": 2, "ground": "c9"}, "frontend.ground"),
         ({"contacts": 2, "ground": {"resistence": "1 ohm"}}, "ground.resistence"),
         ({"contacts": 4, "montage": "true-tripole"}, "frontend.montage"),

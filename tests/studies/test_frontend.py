@@ -80,7 +80,7 @@ def test_the_lift_off_preset_catches_lifts_and_little_else(tmp_path):
     assert "The detector flags" in FrontendStudy.present({"default": (study, outcome)}).answer[0]
     for write in outcome.writers:
         write(tmp_path, "default")
-    raw = mne.io.read_raw_bdf(tmp_path / "default" / "signals.bdf", verbose="error")
+    raw = mne.io.read_raw_bdf(tmp_path / "default" / "recorded.bdf", verbose="error")
     assert raw.get_data("ch4").std() == approx(0.3e-3, rel=0.2)
     assert raw.get_data("ch0 status")[0, [2000, 5000]] == approx([0, 1], abs=1e-6)
 
@@ -107,12 +107,28 @@ def test_averaging_gains_the_root_of_the_sweeps_and_keeps_the_pulse():
     assert measure(outcome, "average_peak_to_peak") == approx(100e-6, rel=0.05)
 
 
+def test_a_sweep_that_overloads_is_rejected_although_the_filter_hides_it():
+    keys = {
+        "frontend": {"contacts": 2, "amplifier": {"output_limit": "1 mV"}, "lowpass": "50 Hz"},
+        "signal": {"kind": "pulses", "amplitude": "2 mV", "period": "0.2 s"},
+    }
+    _, outcome = run(**keys, averaging={"period": "0.1 s"})
+    assert measure(outcome, "recorded_peak") < 0.5e-3
+    assert (measure(outcome, "sweeps_kept"), measure(outcome, "sweeps_rejected")) == (5, 5)
+    assert measure(run(**keys, averaging={"period": "0.1 s", "reject_above": "1 mV"})[1], "sweeps_kept") == 10
+
+
+def test_what_acts_only_in_time_is_warned_of_without_a_signal():
+    _, outcome = run(frontend={"contacts": 2, "motion": {}, "blanking": "1 ms"})
+    assert [each.split()[0] for each in outcome.warnings] == ["frontend.motion", "frontend.blanking"]
+
+
 def test_a_users_recording_names_the_contacts_and_is_warned_of_clipping(tmp_path):
     times = np.arange(4000) / 2000
     sine = np.sin(2 * np.pi * 70 * times)
     pd.DataFrame({"time (s)": times, "a (mV)": sine, "b (mV)": -sine}).to_csv(tmp_path / "mine.csv")
     _, outcome = run(tmp_path, signal={"file": "mine.csv"})
-    assert measure(outcome, "rms") == approx(2e-3 / 2**0.5)
+    assert measure(outcome, "recorded_rms") == approx(2e-3 / 2**0.5)
     _, outcome = run(tmp_path, signal={"file": "mine.csv"}, frontend={"converter": {"range": "1 mV"}})
     assert measure(outcome, "clipped_fraction") == approx(2 / 3, abs=0.01)
     assert "clips" in outcome.warnings[0]
@@ -125,6 +141,7 @@ def test_a_users_recording_names_the_contacts_and_is_warned_of_clipping(tmp_path
         ({"tissue": {"kind": "slab"}}, "electrode"),
         ({"averaging": {"period": "1 s"}}, "averaging"),
         ({"signal": {"kind": "sine", "frequency": "15 kHz"}}, "signal.frequency"),
+        ({"signal": {"kind": "pulses", "period": "2 ms"}}, "signal.period"),
         ({"signal": {"kind": "sine", "duration": "1e5 s", "rate": "1 MHz"}}, "signal.duration"),
         ({"signal": {"kind": "sine"}, "averaging": {"period": "1 ns"}}, "averaging.period"),
         ({"electrode": {"layout": "hexagonal"}}, "frontend.contacts"),
