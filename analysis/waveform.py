@@ -38,9 +38,9 @@ def band_passed(samples: Floats, rate: float, band: tuple[float, float]) -> Floa
     """Filter forward and backward with a second-order Butterworth band, so that nothing is delayed."""
     from scipy import signal
 
-    low, high = band
+    low, high = max(band[0], 1e-7 * rate), max(band[1], 2e-7 * rate)  # below, the filter's poles round to one
     if high < 0.49 * rate:
-        sections = signal.butter(2, band, "bandpass", fs=rate, output="sos")
+        sections = signal.butter(2, (low, high), "bandpass", fs=rate, output="sos")
     else:
         sections = signal.butter(2, low, "highpass", fs=rate, output="sos")
     return np.asarray(signal.sosfiltfilt(sections, samples, padlen=min(samples.shape[-1] - 1, int(3 * rate / low))))

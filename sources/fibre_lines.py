@@ -44,12 +44,16 @@ class Course:
         return np.unique(np.round(np.concatenate([self._metal[:, 0], ends]), 6))
 
     @cached_property
-    def clearances(self) -> Floats:
-        """Each fibre's distance from the nearest contact."""
+    def _gaps(self) -> Floats:
         from scipy.spatial import KDTree
 
         across = np.unique(np.round(self._metal[:, 1:], 7), axis=0)
-        return np.asarray(np.maximum(KDTree(across).query(self.positions)[0], 1e-5))
+        return np.asarray(KDTree(across).query(self.positions)[0])
+
+    @property
+    def clearances(self) -> Floats:
+        """Each fibre's distance from the nearest contact, taken as at least 10 µm."""
+        return np.maximum(self._gaps, 1e-5)
 
     @property
     def span(self) -> float:
@@ -78,6 +82,8 @@ class Course:
 
     def check(self, key: str) -> None:
         """Raise OutsideTissue if a fibre is known to run through the electrode or outside the tissue."""
+        if self._gaps.min() < 1e-6:
+            raise OutsideTissue("a fibre runs through a contact.", "Move it at least 1 µm clear.", key=key)
         near = self.stations[np.abs(self.stations) <= self.span]
         self.model.check_points(self.points(np.argsort(self.clearances)[:50], near), key)
         self.model.check_points(self.points(np.arange(len(self.positions)), np.zeros(1)), key)

@@ -13,7 +13,7 @@ from ..circuits.filters import Clinical
 from ..circuits.frontend import Frontend
 from ..circuits.leakage import Leakage
 from ..core.arrays import Floats, Ints
-from ..core.errors import InputError, blame
+from ..core.errors import InputError, blame, under
 from ..core.units import Distance, Quantity, show
 from ..export.page import Page
 from ..geometry.electrode import Montage
@@ -32,7 +32,6 @@ from .conduction_volleys import Preparation
 from .field_output import show_field
 from .field_study import FieldStudy
 from .recording import Recording
-from .recording_take import under
 from .stimulation_record import MAX_SWEEP, SweepDuration, sweep_steps
 from .stimulation_setup import dose_table, stimulus_of
 from .study import Outcome, measures

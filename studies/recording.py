@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from ..circuits.frontend import Frontend
-from ..core.errors import InputError, blame
+from ..core.errors import InputError, blame, under
 from ..core.field import LeadField
 from ..core.units import Duration, Frequency, Quantity, show
 from ..export.page import Page
@@ -29,7 +29,7 @@ from .recording_animation import Animation
 from .recording_files import signal_arrays, units_and_spikes, write_signals
 from .recording_measures import channel_measures, measure_names
 from .recording_page import Traces, recording_page
-from .recording_take import Setup, under
+from .recording_take import Setup
 from .study import Outcome, measures
 
 MAX_SOURCES = 64

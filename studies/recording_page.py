@@ -14,6 +14,7 @@ from .recording_analysis import Take
 
 MOST_STACKED = 12  # channels in one panel
 MOST_SHOWN = 100_000  # samples of a trace
+CLOSE_UP = 400  # samples in which to see activity travel from channel to channel
 
 _COLUMNS = {
     "peak_to_peak": "Peak to peak",
@@ -31,6 +32,7 @@ class Traces:
     """The stretch of a recording that the report draws. The best channel is first."""
 
     channels: tuple[str, ...]
+    x: Floats  # of each channel's main contact
     times: Floats
     signal: Floats
     samples: Floats
@@ -55,6 +57,9 @@ class Traces:
         frequencies, spectra = _spectra(heard, take.rate) if len(heard) > 1 else (np.empty(0), {})
         return cls(
             tuple(take.montage.names[k] for k in chosen),
+            np.array([contact.centre[0] for contact in take.model.contacts()])[
+                take.montage.weights[chosen].argmax(axis=1)
+            ],
             (np.arange(take.signal.shape[1]) / take.rate)[shown],
             take.signal[chosen, shown],
             take.samples[chosen, shown],
@@ -97,7 +102,7 @@ def recording_page(title: str, tables: Mapping[str, pd.DataFrame], traces: Mappi
         )
     ]
     if stacks := [_stack(design, shown) for design, shown in traces.items() if len(shown.channels) > 1]:
-        caption = f"Up to {MOST_STACKED} channels as recorded, on one scale for each design."
+        caption = f"Up to {MOST_STACKED} channels as recorded around the largest signal, x rising downward."
         waveforms.append(Chart("channels", caption, stacks, min(len(stacks), 2)))
     if spectra := [_spectrum(design, shown) for design, shown in traces.items() if shown.spectra]:
         waveforms.append(
@@ -127,6 +132,8 @@ def _verdicts(best: Mapping[str, pd.DataFrame], tables: Mapping[str, pd.DataFram
         "snr": ("the best ratio to noise ({})", "a ratio to noise of {}"),
         "sir": ("the best ratio to interference ({})", "a ratio to interference of {}"),
     }
+    if not any(rows["value"]["peak_to_peak"] for rows in best.values()):
+        return ["No wanted signal was recorded."]
     merits: dict[str, list[str]] = {}
     for measure, (compared, alone) in phrases.items():
         design, value = leader(measure)
@@ -156,12 +163,14 @@ def _best(design: str, shown: Traces) -> Panel:
 
 
 def _stack(design: str, shown: Traces) -> Panel:
-    gap = float(np.ptp(shown.samples, axis=1).max()) or 1.0
-    seconds, time_unit = prefixed(max(float(shown.times[-1]), 1e-3), "s")
-    rows = range(len(shown.channels))
-    series = [Series(shown.times * seconds, shown.samples[k] / gap - k, group="Recorded") for k in rows]
-    names = {float(-k): shown.channels[k] for k in rows}
-    return Panel(f"Time ({time_unit})", f"{show(gap, 'V')} between traces", series, title=design, y_names=names)
+    loudest = int(np.abs(shown.signal).max(axis=0).argmax())
+    near = slice(max(loudest - CLOSE_UP // 2, 0), loudest + CLOSE_UP // 2)
+    order = np.argsort(np.round(shown.x, 9), kind="stable")
+    samples = shown.samples[order, near] - np.median(shown.samples[order, near], axis=1, keepdims=True)
+    gap = float(np.ptp(samples, axis=1).max()) or 1.0
+    series = [Series(shown.times[near] * 1e3, row / gap - k, group="Recorded") for k, row in enumerate(samples)]
+    names = {float(-k): shown.channels[channel] for k, channel in enumerate(order)}
+    return Panel("Time (ms)", f"{show(gap, 'V')} between traces", series, title=design, y_names=names)
 
 
 def _spectrum(design: str, shown: Traces) -> Panel:

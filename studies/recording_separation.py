@@ -12,7 +12,7 @@ from ..analysis import separation
 from ..analysis.waveform import correlation, envelope
 from ..analysis.weights import covariance
 from ..core.arrays import Floats, Ints
-from ..core.errors import InputError
+from ..core.errors import InputError, under
 from ..core.progress import track
 from ..core.units import Duration, Quantity
 from ..export.page import Page
@@ -25,7 +25,7 @@ from ..sources.placement import fascicles_of, lattice, placed
 from .recording_analysis import Analysis, Finding, Take
 from .recording_perturbation import Perturbation, fascicle_of
 from .recording_separation_page import GOOD, METHODS, Separated, separation_page
-from .recording_take import add_noise, under
+from .recording_take import add_noise
 
 MAX_CHANNELS = 256
 MAX_NOISE_LEVELS = 50

@@ -56,9 +56,9 @@ def separation_page(findings: Mapping[str, Finding]) -> Page:
     where = f" of “{design}”" if len(found) > 1 else ""
     answer = (
         f"With {shown.noise * 1e9:.2g} nV/√Hz on each contact{where}, the beamformer recovers the signal of each "
-        f"active fascicle with a correlation of at least {best['beamformer_correlation']:.2f} "
-        f"({best['beamformer_correlation_perturbed']:.2f} on a perturbed model), and blind separation with "
-        f"{best['blind_correlation']:.2f}. The beamformer locates {best['located'] * len(shown.fascicles):.0f} of the "
+        f"active fascicle with a correlation of at least {best['beamformer_correlation']:.3f} "
+        f"({best['beamformer_correlation_perturbed']:.3f} on a perturbed model), and blind separation with "
+        f"{best['blind_correlation']:.3f}. The beamformer locates {best['located'] * len(shown.fascicles):.0f} of the "
         f"{len(shown.fascicles)}."
     )
     method = (

@@ -1,7 +1,6 @@
 """Making one take: the sources' voltages on the contacts, and what the circuit makes of them."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from ..circuits import chain
 from ..circuits.circuit import Circuit
 from ..circuits.frontend import Frontend
 from ..core.arrays import Floats
-from ..core.errors import InputError
+from ..core.errors import InputError, under
 from ..core.field import LeadField
 from ..core.progress import step
 from ..core.units import show
@@ -26,16 +25,6 @@ from .recording_measures import Row, contact_measures
 MAX_VALUES = 1_000_000_000  # samples × contacts, or × channels
 LEAST_SAMPLES = 16
 ALIASED = 0.02  # of the signal's power above half the converter's rate: more is worth a warning
-
-
-@contextmanager
-def under(table: str) -> Iterator[None]:
-    """Put a table's name before the key of an InputError that passes through."""
-    try:
-        yield
-    except InputError as error:
-        error.key = ".".join(part for part in (table, error.key) if part)
-        raise
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from pydantic import Field
 from ..analysis.waveform import band_passed
 from ..analysis.weights import best_weights, covariance, power_ratio
 from ..core.arrays import Floats
-from ..core.errors import InputError
+from ..core.errors import InputError, under
 from ..core.names import file_name
 from ..core.units import Frequency, show
 from ..export.page import Chart, Page, Panel, Part, Series, Shape, Table
@@ -21,7 +21,7 @@ from ..sources import activity
 from ..sources.placement import check_fascicle
 from .recording_analysis import Analysis, Finding, Take
 from .recording_perturbation import Perturbation, fascicle_of
-from .recording_take import add_noise, under
+from .recording_take import add_noise
 
 _MODELS = ("nominal", "perturbed")
 

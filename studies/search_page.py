@@ -61,8 +61,9 @@ def search_page(searches: Mapping[str, Searched], claims: Part) -> Page:
         choice = ", ".join(
             f"{key} = {value}" for key, value in found.space.changes(tuple(found.numbers[found.chosen])).items()
         )
+        aims = ", ".join(f"{'higher' if sign > 0 else 'lower'} {name}" for name, sign in found.space.objectives.items())
         answer.append(
-            f"Of {len(rows)} designs{named}, {len(front)} are beaten by no other in every objective. "
+            f"Of {len(rows)} designs{named}, {len(front)} are beaten by no other in every objective ({aims}). "
             f"The one nearest the best of each has {choice}."
         )
         if number == 0:

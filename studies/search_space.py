@@ -9,10 +9,9 @@ from pydantic import Field, model_validator
 
 from ..core import units
 from ..core.arrays import Floats
-from ..core.errors import InputError
+from ..core.errors import InputError, under
 from ..core.spec import Spec
 from .keys import steps
-from .recording_take import under
 from .sweep import swept_keys
 
 MAX_POINTS = 2000

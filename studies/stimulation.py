@@ -11,7 +11,7 @@ from ..circuits.frontend import Frontend
 from ..circuits.pulse import Width
 from ..circuits.stimulator import Stimulator
 from ..core.arrays import Ints
-from ..core.errors import InputError, blame
+from ..core.errors import InputError, blame, under
 from ..core.field import LeadField
 from ..export.page import Page
 from ..geometry.electrode import Montage
@@ -21,7 +21,6 @@ from ..sources.placement import fascicles_of
 from .claims import Claiming, claims_part
 from .field_output import show_field
 from .field_study import FieldStudy
-from .recording_take import under
 from .stimulation_fibres import Fibres, StimulatedFibres
 from .stimulation_page import Kept, stimulation_page
 from .stimulation_record import StimulusRecording

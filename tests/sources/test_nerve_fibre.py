@@ -102,7 +102,9 @@ def test_a_fibre_outside_its_fascicle_is_told_where_the_fascicle_is():
         MyelinatedFibre(fascicle=2).check(Model(nerve, Cuff()))
 
 
-def test_a_fibre_through_the_cuffs_wall_is_refused():
+def test_a_fibre_through_a_contact_or_the_cuffs_wall_is_refused():
+    with pytest.raises(InputError, match="through a contact"):
+        MyelinatedFibre(position=(1e-3, 0)).check(OPEN)
     with pytest.raises(InputError, match="insulator"):
         MyelinatedFibre(position=(1.7e-3, 0)).check(Model(Homogeneous(), Cuff()))
 
