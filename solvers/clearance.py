@@ -41,7 +41,7 @@ class Clearance:
         self._groups = [(cKDTree(centres[group]), triangles[group], radii[group].max()) for group in groups]
 
     def around(self, points: Floats) -> Floats:
-        """Return each point's clearance from flat facets. It may be a quarter too large, which saves most of the work."""
+        """Return each point's clearance from flat facets. To save work, it may be up to a quarter too large."""
         distance: Floats = self._points.query(points)[0]
         for tree, triangles, radius in self._groups:
             near = tree.query_ball_point(points, 0.8 * distance + radius, return_sorted=False)
