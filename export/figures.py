@@ -11,11 +11,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from zipfile import ZipFile
 
-from ..core.errors import SolveError
 from ..core.progress import step
 from ..solvers.cache import fetch
 from .fingerprint import fingerprint
-from .page import Chart, Picture, View
+from .page import Chart, View
 from .palette import series_colours
 from .scene import Scene
 
@@ -51,16 +50,6 @@ def _chart(chart: Chart, colours: Mapping[str, str]) -> Files:
     return fetch("figure", fingerprint(replace(chart, name="", caption=""), colours), draw, _save, _load)
 
 
-def _picture(picture: Picture) -> Files:
-    with TemporaryDirectory() as scratch:
-        path = Path(scratch) / "picture.png"
-        try:
-            picture.draw(path)
-        except SolveError as error:
-            raise Undrawn(f"The picture {picture.name} could not be drawn: {error}") from error
-        return {"png": path.read_bytes()}
-
-
 def render(scenes: Sequence[Scene]) -> list[Files]:
     """Render with PyVista in a process of its own: without OpenGL, VTK ends its process instead of raising."""
     with TemporaryDirectory() as scratch:
@@ -90,7 +79,7 @@ def _stills(scenes: Sequence[Scene]) -> list[Files]:
     return [fetch("figure", fingerprint(scene), partial(make, i), _save, _load) for i, scene in enumerate(scenes)]
 
 
-def make_figures(items: Sequence[Chart | Picture | View]) -> tuple[list[Files], list[str]]:
+def make_figures(items: Sequence[Chart | View]) -> tuple[list[Files], list[str]]:
     """Return each item's files, none for one that could not be drawn, and the warnings that say why."""
     made: dict[int, Files] = {}
     warnings: list[str] = []
@@ -107,9 +96,9 @@ def make_figures(items: Sequence[Chart | Picture | View]) -> tuple[list[Files], 
     with step("Drawing figures", len(items) - len(scenes) + 1) as advance, ThreadPoolExecutor(1) as pool:
         stills = pool.submit(_stills, list(scenes.values()))  # waits on another process while the charts are drawn
         for index, item in enumerate(items):
-            if not isinstance(item, View):
+            if isinstance(item, Chart):
                 with attempt():
-                    made[index] = _chart(item, next(colours)) if isinstance(item, Chart) else _picture(item)
+                    made[index] = _chart(item, next(colours))
                 advance()
         with attempt():
             made.update(zip(scenes, stills.result(), strict=True))

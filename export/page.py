@@ -1,8 +1,7 @@
 """What a study shows, as plain data. `export` draws it; no other folder imports a plotting library."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
 import pandas as pd
@@ -86,15 +85,6 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Picture:
-    """An image that `draw` writes to the PNG path it is given, saved as ``figures/NAME.png``."""
-
-    name: str
-    caption: str
-    draw: Callable[[Path], None]
-
-
-@dataclass(frozen=True)
 class View:
     """A scene, rendered to ``figures/NAME.png`` and shown in the report as a view that turns."""
 
@@ -117,7 +107,7 @@ class Part:
     """A headed part of the report. A string is a paragraph of plain text."""
 
     heading: str
-    items: Sequence[str | Table | Chart | Picture | View]
+    items: Sequence[str | Table | Chart | View]
 
 
 @dataclass(frozen=True)

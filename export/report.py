@@ -15,7 +15,7 @@ from ..core.files import replacing
 from ..core.names import file_name
 from .figures import Files, make_figures
 from .names import distinct, printable
-from .page import Chart, Page, Picture, Table, View
+from .page import Chart, Page, Table, View
 from .readable import MAX_COLUMNS_SHOWN, MAX_ROWS_SHOWN, number, readable
 from .scene import Scene
 from .tables import write_table
@@ -63,7 +63,7 @@ def _table(table: Table, folder: Path) -> dict[str, Any]:
     }
 
 
-def _figure(item: Chart | Picture | View, name: str, files: Files, folder: Path) -> dict[str, Any]:
+def _figure(item: Chart | View, name: str, files: Files, folder: Path) -> dict[str, Any]:
     links = {suffix: f"figures/{name}.{suffix}" for suffix in ("png", "pdf") if suffix in files}
     for suffix, link in links.items():
         with replacing(folder / link) as scratch:
@@ -130,12 +130,12 @@ def write_report(
     `record` holds the inputs, versions and the like, for the closing part. The files already in `folder` are linked.
     """
     parts = [part for part in page.parts if part.items]
-    drawn = [item for part in parts for item in part.items if isinstance(item, Chart | Picture | View)]
+    drawn = [item for part in parts for item in part.items if isinstance(item, Chart | View)]
     made, failures = make_figures(drawn)
     names = distinct(file_name(item.name) for item in drawn)
     figures = (_figure(*arguments, folder) for arguments in zip(drawn, names, made, strict=True))
 
-    def shown(item: str | Table | Chart | Picture | View) -> dict[str, Any]:
+    def shown(item: str | Table | Chart | View) -> dict[str, Any]:
         if isinstance(item, str):
             return {"kind": "text", "text": item}
         return _table(item, folder) if isinstance(item, Table) else next(figures)

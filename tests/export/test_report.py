@@ -14,7 +14,7 @@ import pytest
 from PIL import Image
 
 from leadfield.export import charts, figures
-from leadfield.export.page import Chart, Page, Panel, Part, Picture, Series, Table, View
+from leadfield.export.page import Chart, Page, Panel, Part, Series, Table, View
 from leadfield.export.report import write_report
 from leadfield.export.tables import read_table
 
@@ -92,10 +92,11 @@ def test_without_opengl_the_report_is_written_with_a_warning(scene, tmp_path, em
 
 
 def test_a_figure_that_cannot_be_drawn_costs_only_itself(tmp_path):
-    picture = Picture("plain", "", lambda path: Image.new("RGB", (8, 8)).save(path))
-    (warning,) = write_report(Page("Cuff", ["Done."], [Part("Plots", [chart("odd", (1, 2, 3)), picture])]), tmp_path)
+    (warning,) = write_report(
+        Page("Cuff", ["Done."], [Part("Plots", [chart("odd", (1, 2, 3)), chart("plain")])]), tmp_path
+    )
     assert "odd could not be drawn" in warning
-    assert [path.name for path in tmp_path.glob("figures/*")] == ["plain.png"]
+    assert [path.name for path in tmp_path.glob("figures/*.png")] == ["plain.png"]
 
 
 @contextmanager
