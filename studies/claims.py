@@ -61,6 +61,11 @@ class Claim(Spec):
             raise InputError("bounds take no tolerance.", "Remove it, or widen the bounds.", key="tolerance")
         if self.over is not None and self.minus is not None:
             raise InputError("this and `over` both compare the rows.", "Keep one of them.", key="minus")
+        for key, rows in (("over", self.over), ("minus", self.minus)):
+            if rows == {}:
+                raise InputError("this changes no column.", 'Name the other rows, like { design = "b" }.', key=key)
+        if self.along and self.take != "crossing":
+            raise InputError("only a crossing reads this.", 'Remove it, or set take = "crossing".', key="along")
         if self.take == "crossing" and not (self.along and (self.over or self.minus)):
             raise InputError("a crossing needs `along`, and `over` or `minus`.", "Add them.", key="take")
         least, most = self.bounds
@@ -113,6 +118,8 @@ class Claim(Spec):
             others = _select(table, self.of | changed)
             if len(others) not in (1, len(rows)) or _one_unit(others) != unit:
                 raise InputError("the two sets of rows differ in number or in unit")
+            if self.over and unit.startswith("dB"):
+                raise InputError("a ratio of decibels has no meaning", "Use `minus` in place of `over`.")
             against = others["value"].to_numpy(float)
             with np.errstate(divide="ignore", invalid="ignore"):
                 values = np.abs(values / against) if self.over else values - against
@@ -155,7 +162,10 @@ def _select(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
         if column not in table:
             raise InputError(f"there is no column {column}", suggest(column, table.columns))
         cells = table[column]
-        if isinstance(wanted, str) or not pd.api.types.is_numeric_dtype(cells):
+        numeric = pd.api.types.is_numeric_dtype(cells)
+        if isinstance(wanted, tuple) and not numeric:
+            raise InputError(f"the column {column} holds names, and takes no range")
+        if isinstance(wanted, str) or not numeric:
             table = table[cells == wanted]
         else:
             least, most = wanted if isinstance(wanted, tuple) else (wanted, wanted)
@@ -173,6 +183,9 @@ def _one_unit(rows: pd.DataFrame) -> str:
 
 
 def _crossing(places: Floats, values: Floats) -> float:
+    steps = np.diff(places)
+    if not ((steps > 0).all() or (steps < 0).all()):
+        raise InputError("the rows are not one curve", "Select one design, channel, path and method.")
     changes = np.flatnonzero(np.diff(values > 0) & np.isfinite(np.diff(values)))
     if not len(changes):
         return math.nan

@@ -58,6 +58,9 @@ def test_curves_that_never_cross_do_not_meet_the_claim():
         ({"of": {"desing": "a"}}, "Did you mean design"),
         ({"of": {"measure": "rms"}}, "2 rows match"),
         ({"of": {"design": "a"}}, "mix the units"),
+        ({"of": {"design": "a", "measure": "snr"}, "over": {"design": "b"}}, "ratio of decibels"),
+        ({"of": {"design": [1, 2]}}, "takes no range"),
+        ({"table": "line", "of": {}, "minus": {"x_mm": [0, 2]}, "take": "crossing", "along": "x_mm"}, "not one curve"),
         ({"of": RMS, "table": "none"}, "no table"),
         ({"of": {"design": "a", "measure": "snr"}}, "wrong kind of unit"),
     ],
@@ -76,6 +79,8 @@ def test_a_claim_without_its_rows_says_why_and_is_never_found(keys, cause):
         ({"stated": "lots"}, "stated"),
         ({"at_least": 2, "at_most": 1}, "at_most"),
         ({"stated": 1, "take": "crossing"}, "take"),
+        ({"stated": 1, "along": "x_mm"}, "along"),
+        ({"stated": 1, "over": {}}, "over"),
     ],
 )
 def test_a_claim_that_cannot_be_tested_is_refused(keys, key):
