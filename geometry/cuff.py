@@ -141,6 +141,10 @@ class Cuff(WallLayout, SurfaceElectrode):
 
     @cached_property
     def _placement(self) -> Placement:
+        if self.positions and self.contact_shape == "split-ring":
+            raise InputError(
+                "your own positions cannot be split rings.", "List each segment as a rectangle.", key="contact_shape"
+            )
         if self.positions:
             with blame("positions"):
                 return self._listed(self.positions), []

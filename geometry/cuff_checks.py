@@ -7,6 +7,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.units import show
 from .tissue import AxialTissue
+from .wall_layout import nerve_reach
 
 if TYPE_CHECKING:
     from .cuff import Cuff
@@ -85,8 +86,7 @@ def fills_bore(tissue: AxialTissue, radius: float) -> bool:
 
 def check_fit(cuff: "Cuff", tissue: AxialTissue) -> None:
     """Refuse a nerve that the bore cannot hold."""
-    section = tissue.cross_section()
-    reach = max((outline.reach for outline in (section.nerve, *section.fascicles) if outline), default=0.0)
+    reach = nerve_reach(tissue)
     if reach > cuff.radius - LEAST_BORE_GAP * cuff.diameter and not fills_bore(tissue, cuff.radius):
         problem = "is wider than" if reach > cuff.radius * (1 + 1e-6) else "leaves no room in"
         raise InputError(

@@ -12,7 +12,7 @@ from .axial_mesh import far_distance
 from .electrode import Contact, Electrode, Montage
 from .mesh import Mesh
 from .tissue import Tissue
-from .wall_layout import Pattern, WallLayout, WallMontage, axial, wall_channels
+from .wall_layout import Pattern, WallLayout, WallMontage, axial, nerve_reach, wall_channels
 from .wall_patch import WallPatch
 
 SPACINGS = (0.01, 100)  # the least and the most, in bores
@@ -67,8 +67,7 @@ class IdealCuff(WallLayout, Electrode):
         return self.kind, self.diameter, self.flat, self.layout == "tripolar", self._pattern.sites
 
     def check(self, tissue: Tissue) -> None:
-        section = axial(tissue).cross_section()
-        if any(outline.reach > self.radius * (1 + 1e-9) for outline in (section.nerve, *section.fascicles) if outline):
+        if nerve_reach(axial(tissue)) > self.radius * (1 + 1e-9):
             raise InputError(
                 "the nerve is wider than the bore.", "Use a wider bore or a smaller nerve.", key="electrode.diameter"
             )

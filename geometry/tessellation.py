@@ -4,13 +4,9 @@ A site lies at the origin, with one neighbour straight toward +x. Layouts are na
 its neighbours make, as in Soulier et al. (2008).
 """
 
-from typing import Literal
-
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-
-Tessellation = Literal["triangular", "square", "hexagonal"]
 
 NEIGHBOURS = {"triangular": 3, "square": 4, "hexagonal": 6}
 _ROOT3 = float(np.sqrt(3))
@@ -25,12 +21,6 @@ _REPEATS: dict[str, tuple[tuple[float, float], list[tuple[float, float]]]] = {
 def period(layout: str) -> float:
     """Return the distance, in spacings, between sites that share an x."""
     return _REPEATS[layout][0][1]
-
-
-def density(layout: str) -> float:
-    """Return the number of sites per square spacing."""
-    (along, across), within = _REPEATS[layout]
-    return len(within) / (along * across)
 
 
 def patch(layout: str, spacing: float) -> Floats:

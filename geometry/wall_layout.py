@@ -148,6 +148,14 @@ def wall_channels(montage: str | Path, groups: list[tuple[int, Ints]], contacts:
     return Montage(tuple(f"ch{k}" for k in range(len(weights))), weights)
 
 
+def nerve_reach(tissue: Tissue) -> float:
+    """Return how far the nerve reaches from the x axis; zero without one."""
+    if not isinstance(tissue, AxialTissue):
+        return 0.0
+    section = tissue.cross_section()
+    return max((outline.reach for outline in (section.nerve, *section.fascicles) if outline), default=0.0)
+
+
 def axial(tissue: Tissue) -> AxialTissue:
     """Return the tissue if a cuff can lie in it."""
     if not isinstance(tissue, AxialTissue):

@@ -11,11 +11,13 @@ from ..core.errors import InputError
 from ..export.cutaway import section_panel
 from ..export.page import Chart, Page, Panel, Part, Series, Shape, Table
 from ..export.readable import number, quantity
+from ..geometry.cautions import cautions
 from ..geometry.curved_cells import curved_quality, side_area, volumes
 from ..geometry.mesh import EDGES, Mesh
 from ..geometry.model import Model
 from ..geometry.outline import Section
 from ..geometry.tissue import AxialTissue
+from ..geometry.wall_layout import nerve_reach
 from ..solvers.memory import memory_needed
 from ..solvers.solve import mesh_of
 from .field_output import MAX_VIEWS, ShownField, field_part
@@ -98,7 +100,7 @@ class MeshStudy(FieldStudy):
             {"measures": sizes, "regions": regions},
             writers=shown.writers,
             facts={"cells": int(whole["cells"]), "unknowns": int(whole["unknowns"]), "degree": mesh.degree},
-            warnings=_section(model).notes,
+            warnings=cautions(model),
             kept=(shown, np.histogram(quality[mesh.conducting], _QUALITY_STEPS)[0]),
         )
 
@@ -166,10 +168,9 @@ def _overview(outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
 def _sections(name: str, whose: str, shown: ShownField) -> Chart:
     assert shown.mesh
     mesh, framing, section = shown.mesh, shown.framing, _section(shown.model)
-    outlines = [outline for outline in (section.nerve, *section.fascicles) if outline]
     window = framing.frame.copy()
-    if outlines:  # a long cuff's frame is far wider than its nerve
-        reach = max(*(outline.reach for outline in outlines), float(np.hypot(*framing.focus[1:])))
+    if section.nerve or section.fascicles:  # a long cuff's frame is far wider than its nerve
+        reach = max(nerve_reach(shown.model.tissue), float(np.hypot(*framing.focus[1:])))
         window[:, 1:] = np.array([[-1.5], [1.5]]) * reach
     panels = [section_panel(mesh, framing, 0, window)]
     caption = f"{whose}The cells on a plane across x"

@@ -15,20 +15,12 @@ from ..core.units import Point
 from ..geometry.cuff import Cuff
 from ..geometry.ideal import IdealCuff
 from ..geometry.model import Model
-from ..geometry.tissue import AxialTissue
+from ..geometry.wall_layout import nerve_reach
 from ..sources.multipoles import AnyPointSource, PointSource
 
 MAX_PATH_POINTS = 100_000
 MAX_MAP_POINTS = 1000  # along its longer side
 _SAMPLES_PER_POINT = {"point": 1, "fibre": 100, "sphere": 110}  # roughly, for the limit on a study's size
-
-
-def _nerve_reach(model: Model) -> float:
-    """Return how far the nerve reaches from the x axis; zero without one."""
-    if not isinstance(model.tissue, AxialTissue):
-        return 0.0
-    section = model.tissue.cross_section()
-    return max((outline.reach for outline in (section.nerve, *section.fascicles) if outline), default=0.0)
 
 
 class Place(Spec):
@@ -63,7 +55,7 @@ class Place(Spec):
         directions = lebedev_rule(17)[0].T
         spheres = (np.linalg.norm(points, axis=1)[:, None, None] * directions).reshape(-1, 3)
         sizes = np.abs(probe.at(source, spheres))
-        sizes[:, np.hypot(*spheres[:, 1:].T) < _nerve_reach(probe.model)] = np.nan
+        sizes[:, np.hypot(*spheres[:, 1:].T) < nerve_reach(probe.model.tissue)] = np.nan
         sizes = sizes.reshape(-1, len(points), len(directions))
         return np.asarray(np.fmax.reduce(sizes, axis=2))
 
@@ -195,7 +187,7 @@ def default_paths(model: Model, territory: Territory) -> dict[str, SourcePath]:
     past_ends = 1.25 * float(np.hypot(np.abs(territory.x).max(), wall))
     far = max(60 * cuff.radius, 4 * past_ends)
     # The nerve itself is no outside source, so the path along x runs beside it, as far as the cells there are short.
-    beside, end = (2 * wall, 4 * past_ends) if _nerve_reach(model) else (0.0, far)
+    beside, end = (2 * wall, 4 * past_ends) if nerve_reach(model.tissue) else (0.0, far)
     for name, start, stop in (
         ("along-x", (past_ends, beside, 0), (end, beside, 0)),
         ("along-y", (0, 2 * wall, 0), (0, far, 0)),

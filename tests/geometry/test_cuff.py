@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from leadfield.core.errors import InputError, OutsideTissue
+from leadfield.geometry.cautions import cautions
 from leadfield.geometry.cuff import Cuff
 from leadfield.geometry.homogeneous import Homogeneous
 from leadfield.geometry.ideal import IdealCuff
@@ -81,6 +82,34 @@ def test_own_positions_and_weights_come_from_tables(tmp_path):
     assert cuff.contacts()[1].centre == approx([2e-3, 0, 1.5e-3])
     assert [contact.area for contact in cuff.contacts()] == approx([np.pi * 0.2e-3**2, np.pi * 0.25e-3**2])
     assert cuff.channels().names == ("pair",)
+    assert "electrode.layout has no effect" in cautions(Model(Homogeneous(), cuff.replace(layout="square")))[0]
+    with pytest.raises(InputError, match="cannot be split rings"):
+        cuff.replace(contact_shape="split-ring")
+
+
+@pytest.mark.parametrize(
+    ("kind", "key", "value", "idle", "read"),
+    [
+        (Cuff, "around", 6, {"layout": "tripolar"}, {}),
+        (Cuff, "rings", 5, {}, {"extent": "full"}),
+        (Cuff, "segments", 3, {}, {"layout": "tripolar", "contact_shape": "split-ring"}),
+        (Cuff, "contact_width", 0.3e-3, {}, {"contact_shape": "rectangle"}),
+        (Cuff, "contact_width", 0.3e-3, {"layout": "tripolar", "slit": 0.1e-3}, {"contact_shape": "rectangle"}),
+        (IdealCuff, "length", 8e-3, {}, {"extent": "full"}),
+    ],
+)
+def test_a_key_is_warned_of_exactly_when_it_changes_nothing(kind, key, value, idle, read):
+    for keys, warned in ((idle, [f"electrode.{key}"]), (read, [])):
+        cuff = kind(**keys, **{key: value})
+        assert (cuff.patches == kind(**keys).patches) == bool(warned)
+        assert [text.split()[0] for text in cautions(Model(Nerve(), cuff))] == warned
+
+
+def test_ingrowth_that_cannot_unbalance_the_cuff_is_warned_of():
+    cuff = Cuff(ingrowth={"length": "3 mm"})
+    assert not cautions(Model(Nerve(), cuff))
+    assert "fills the bore" in cautions(Model(Nerve(diameter="3 mm"), cuff))[0]
+    assert "already has" in cautions(Model(Nerve(encapsulation={"thickness": "0.1 mm"}), cuff))[0]
 
 
 def test_a_flat_patch_lies_in_the_plane_of_the_wall():

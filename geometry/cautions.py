@@ -1,0 +1,57 @@
+"""What a user should know of a model that can be built: what reading its section changed, and keys that do nothing.
+
+Such keys are warned of and not refused, since designs share a table.
+"""
+
+from collections.abc import Iterator
+
+from .cuff import Cuff
+from .cuff_checks import fills_bore
+from .ideal import IdealCuff
+from .model import Model
+from .surface_electrode import SurfaceElectrode
+from .tissue import AxialTissue
+from .wall_layout import axial
+
+
+def cautions(model: Model) -> list[str]:
+    """Return each as a warning."""
+    notes = model.tissue.cross_section().notes if isinstance(model.tissue, AxialTissue) else ()
+    given = {key for key in model.electrode.model_fields_set if getattr(model.electrode, key) is not None}
+    return [*notes, *(f"electrode.{key} has no effect: {why}." for key, why in _unread(model) if key in given)]
+
+
+def _unread(model: Model) -> Iterator[tuple[str, str]]:
+    """Yield each key that the electrode's other keys leave unread, and why."""
+    electrode = model.electrode
+    if isinstance(electrode, SurfaceElectrode) and electrode.contact_model != "complete":
+        yield "contact_impedance", 'it needs contact_model = "complete"'
+    if not isinstance(electrode, Cuff | IdealCuff):
+        return
+    if isinstance(electrode, Cuff):
+        yield from _unread_on_wall(electrode, axial(model.tissue))
+        if electrode.positions:
+            for key in ("layout", "extent", "spacing", "around", "rings"):
+                yield key, "`positions` places the contacts"
+            return
+    elif electrode.extent == "patch":
+        yield "length", "ideal contacts have no cuff"
+    if electrode.layout == "tripolar":
+        yield "around", "`spacing` alone places the rings of a tripolar layout"
+    if electrode.extent == "patch":
+        yield "rings", 'it needs extent = "full"'
+
+
+def _unread_on_wall(cuff: Cuff, tissue: AxialTissue) -> Iterator[tuple[str, str]]:
+    if cuff.contact_shape != "split-ring":
+        yield "segments", 'it needs contact_shape = "split-ring"'
+    # A slit turns rings into rectangles, but of a width that is not the user's to set.
+    oblong = cuff.positions and any(patch.shape == "rectangle" for patch in cuff.patches)
+    if not oblong and cuff.contact_shape not in ("rectangle", "split-ring"):
+        yield "contact_width", "only rectangles and split rings have one"
+    if cuff.ingrowth and not cuff.slit and fills_bore(tissue, cuff.radius):
+        yield "ingrowth", "the nerve fills the bore"
+    elif cuff.ingrowth:
+        gap = "encapsulation" if tissue.encapsulation_thickness() else "bath"
+        if cuff.ingrowth.material == tissue.conductivities()[gap]:
+            yield "ingrowth", f"the {gap} around the nerve already has this conductivity"
