@@ -36,7 +36,7 @@ def distances_for(model: Model, surface: float | None, depth: float | None, outs
             raise InputError("this is not outside the cuff.", f"Give more than {show(wall, 'm')}.", key="outside")
     else:
         if electrode.kind == "tagged":
-            size = float(np.sqrt(min(contact.area for contact in model.contacts())))
+            size = min(map(_size_of, model.contacts()))
             usual = (size, 5 * size, 15 * size)
         else:
             usual = (1e-3, 10e-3, 30e-3) if electrode.kind in ("grid", "skin") else (0.1e-3, 1e-3, 10e-3)
@@ -54,6 +54,13 @@ def distances_for(model: Model, surface: float | None, depth: float | None, outs
             key="surface",
         )
     return found
+
+
+def _size_of(contact: Contact) -> float:
+    """Return the root of a contact's area. A ring about x gives a fifth of its radius, to keep fibres within it."""
+    size, radii = float(np.sqrt(contact.area)), np.hypot(*(contact.points - contact.centre)[:, 1:].T)
+    is_ring = len(radii) > 8 and radii.min() > 0.5 * radii.max()
+    return min(size, float(radii.min()) / 5) if is_ring else size
 
 
 def channel_centres(contacts: Sequence[Contact], weights: Floats) -> Floats:

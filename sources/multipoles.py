@@ -101,8 +101,9 @@ class Dipole(PointSource):
         if self.direction == "worst":
             return f"{size} in its worst orientation"
         axes = np.flatnonzero(self.direction)
-        written = "xyz"[axes[0]] if len(axes) == 1 else f"({', '.join(f'{part:g}' for part in self.direction)})"
-        return f"{size} along {written}"
+        if len(axes) == 1:
+            return f"{size} along {'−' * (min(self.direction) < 0)}{'xyz'[axes[0]]}"
+        return f"{size} along ({', '.join(f'{part:g}' for part in self.direction)})"
 
     def at_its_worst(self) -> PointSource:
         return self.model_copy(update={"direction": "worst"})

@@ -28,11 +28,12 @@ class Reciprocity:
     channels: tuple[str, ...]
     direct: Floats
     reciprocal: Floats
+    scale: float  # the largest signal; at a null, a fifth of what the dipole's worst orientation would give
 
     @property
     def error(self) -> float:
-        """The largest difference, as a share of the largest signal."""
-        return float(np.abs(self.direct - self.reciprocal).max() / np.abs(self.reciprocal).max())
+        """The largest difference, as a share of `scale`."""
+        return float(np.abs(self.direct - self.reciprocal).max() / self.scale)
 
     def table(self) -> pd.DataFrame:
         rows = [
@@ -64,7 +65,9 @@ class DirectDipole(Spec):
         """Solve, and set the channels' voltages beside those that `lead_field` gives for the same dipole."""
         assert self.direction != "worst"
         moment = self.moment * unit_vector(self.direction)
-        reciprocal = montage.weights @ lead_field.gradient(self.position)[:, 0] @ moment
+        gradients = montage.weights @ lead_field.gradient(self.position)[:, 0]
+        reciprocal = gradients @ moment
+        scale = float(max(np.abs(reciprocal).max(), self.moment * np.linalg.norm(gradients, axis=1).max() / 5))
         key = digest([field_key(model), self.position, moment])
         field = fetch("dipole", key, lambda: dipole_field(model, self.position, moment), save_field, load_field)
-        return Reciprocity(field, montage.names, montage.weights @ field.impedance[:, 0], reciprocal)
+        return Reciprocity(field, montage.names, montage.weights @ field.impedance[:, 0], reciprocal, scale)

@@ -120,7 +120,7 @@ class Sensitivity(Claiming, FieldStudy):
             exact.assumptions if exact and not isinstance(self.source, InverseCube) else "",
         )
         if tables_only:
-            return Outcome(survey.tables())
+            return Outcome(survey.tables(), warnings=survey.warnings())
         return self._illustrated(survey, probe.only(judged), first, x)
 
     @classmethod
@@ -148,23 +148,12 @@ class Sensitivity(Claiming, FieldStudy):
             if survey.reciprocity:
                 own = survey.reciprocity.field
                 survey.shown["dipole"] = show_field(self.model, own, quantity="Potential", unit="V", name="dipole")
-        warnings = [
-            f"The pick-up volume of {name} goes on past the fibres sampled, so it is a lower bound. "
-            "Raise ranking.outside or ranking.threshold."
-            for name, merit in survey.merits.items()
-            if merit.pickup_is_cut
-        ]
-        warnings += [
-            f"The map {name} lies wholly outside the tissue."
-            for name, (_, values) in survey.maps.items()
-            if np.isnan(values).all()
-        ]
         return Outcome(
             survey.tables(),
             survey.arrays(),
             writers=[writer for shown in survey.shown.values() for writer in shown.writers],
             facts=dict(survey.solved.facts if survey.solved else {}) | {"measures_from": survey.method},
-            warnings=warnings,
+            warnings=survey.warnings(),
             kept=survey,
         )
 
@@ -246,10 +235,11 @@ class Sensitivity(Claiming, FieldStudy):
         """Refuse, before meshing, a course that leaves the tissue or points that no method can serve."""
         cuff = self.electrode
         if self.uses_finite_elements and isinstance(cuff, Cuff | IdealCuff):
-            for point in points[np.maximum(np.abs(points[:, 0]), np.hypot(*points[:, 1:].T)) > cuff.reach]:
+            # The ball lies within every such mesh, whether that is itself a ball or a cylinder.
+            for point in points[np.linalg.norm(points, axis=1) > cuff.reach]:
                 raise OutsideTissue(
                     f"the point {show_point(point)} lies beyond the mesh.",
-                    f"Keep within {show(cuff.reach, 'm')} of the cuff.",
+                    f"Keep within {show(cuff.reach, 'm')} of the origin.",
                     key=key,
                 )
         self.model.check_points(course, key)

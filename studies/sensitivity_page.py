@@ -10,7 +10,6 @@ from ..core.units import show
 from ..export.page import Chart, Page, Part, Table
 from ..geometry.cuff import Cuff
 from ..geometry.ideal import IdealCuff
-from ..geometry.tissue import AxialTissue
 from . import sensitivity_charts as charts
 from .field_output import field_part
 from .sensitivity_charts import Surveys, judged, level, level_unit
@@ -79,6 +78,9 @@ def _winner(scores: Mapping[str, float]) -> str:
 def _verdicts(surveys: Surveys) -> Iterator[str]:
     merits = {label: survey.merits[channel] for label, survey, channel in judged(surveys)}
     units = {survey.source.unit for survey in surveys.values()}
+    if all(np.isnan(merit.surface) for merit in merits.values()):
+        yield "There is no ranking: no fibre at its distances lies in tissue. Paths and maps do not need one."
+        return
     if len(merits) == 1:
         ((name, merit),) = merits.items()
         yield _alone(name, merit, units.pop())
@@ -139,7 +141,10 @@ def _fibres(survey: Survey) -> str:
         deep = "nearest the axis" if distances.depth == electrode.radius else f"{depth} within the wall"
         return f"The fibres to be heard lie {where}, the deep ones {deep}, and outside ones {outside} from the axis."
     origin = "the muscle's top" if electrode.kind in ("grid", "skin") else "the contacts"
-    return f"The fibres to be heard lie from {surface} to {depth} (the deep ones) from {origin}; outside is {outside}."
+    text = f"The fibres to be heard lie from {surface} to {depth} (the deep ones) from {origin}; outside is {outside}."
+    if electrode.kind == "tagged":
+        text += " In your own mesh they run along x through every tissue, on both sides of any insulator."
+    return text
 
 
 def _definitions(surveys: Surveys) -> Iterator[str]:
@@ -158,12 +163,10 @@ def _definitions(surveys: Surveys) -> Iterator[str]:
         if len(survey.merits) < len(survey.channels):
             yield (
                 f"Of {'the' if design == 'default' else f'{design}’s'} {len(survey.channels)} channels, "
-                f"{_listed(list(survey.merits))} is judged and drawn; ranking.channels chooses others. "
+                f"the report judges and draws {_listed(list(survey.merits))}; ranking.channels chooses others. "
                 "sensitivity.csv holds them all."
             )
     yield from dict.fromkeys(survey.assumptions for survey in surveys.values() if survey.assumptions)
-    tissues = [survey.model.tissue for survey in surveys.values()]
-    yield from dict.fromkeys(n for each in tissues if isinstance(each, AxialTissue) for n in each.cross_section().notes)
 
 
 def _agreement(surveys: Surveys) -> Iterator[Table]:
@@ -181,7 +184,7 @@ def _agreement(surveys: Surveys) -> Iterator[Table]:
 def _direct_part(surveys: Surveys) -> Part:
     having = {design: survey for design, survey in surveys.items() if survey.reciprocity}
     rows = [
-        (design, *row, 100 * (row[1] - row[2]) / np.abs(found.reciprocal).max())
+        (design, *row, 100 * (row[1] - row[2]) / found.scale)
         for design, survey in having.items()
         if (found := survey.reciprocity)
         for row in zip(found.channels, found.direct, found.reciprocal, strict=True)

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from ..analysis.sensitivity_fibres import Distances
 from ..analysis.sensitivity_territory import channel_centres, distances_for
-from ..core.errors import InputError, suggest
+from ..core.errors import InputError, suggest, under
 from ..core.spec import Spec
 from ..core.units import Length, Quantity
 from ..geometry.cuff import Cuff
@@ -40,11 +40,8 @@ class Ranking(Spec):
 
     def distances(self, model: Model) -> Distances:
         """Return the three distances, with the electrode's defaults filled in."""
-        try:
+        with under("ranking"):
             return distances_for(model, self.surface, self.depth, self.outside)
-        except InputError as error:
-            error.key = f"ranking.{error.key}"
-            raise
 
     def judged(self, model: Model, montage: Montage) -> list[int]:
         """Return the rows of the montage to judge."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..analysis.sensitivity import FascicleGains, Merit
 from ..core.arrays import Floats
+from ..geometry.cautions import cautions
 from ..geometry.model import Model
 from ..geometry.wall_layout import axial
 from ..solvers.mesh_field import MeshField
@@ -82,6 +83,24 @@ class Survey:
         if self.reciprocity:
             found["reciprocity"] = self.reciprocity.table()
         return found
+
+    def warnings(self) -> list[str]:
+        found = cautions(self.model)
+        for name, merit in self.merits.items():
+            if np.isnan(merit.surface):
+                found.append(
+                    f"No fibre at the ranking's distances from {name} lies in tissue, so it has no gains. "
+                    "Give smaller ones in ranking.surface and ranking.depth."
+                )
+            elif self.solved and np.isnan(merit.outside):
+                found.append(f"No tissue lies at ranking.outside from {name}, so it has no rejection. Give less.")
+            if merit.pickup_is_cut:
+                found.append(
+                    f"The pick-up volume of {name} goes on past the fibres sampled, so it is a lower bound. "
+                    "Raise ranking.outside or ranking.threshold."
+                )
+        blank = [name for name, (_, values) in self.maps.items() if np.isnan(values).all()]
+        return found + [f"The map {name} lies wholly outside the tissue." for name in blank]
 
     def arrays(self) -> dict[str, "xr.Dataset"]:
         if not self.maps:

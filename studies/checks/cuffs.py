@@ -25,6 +25,7 @@ _PAPER = "Soulier et al. 2008"
 _RECOMPUTED = {
     "inside": ("Bent patch over tripole at 0.9 R", 29.5, 0.1),
     "uniform": ("Tripole's range within 0.5 R", 5.5, 0.1),
+    "uniform-wide": ("Tripole's range within 0.8 R", 19, 0.5),
     "x-flat": ("Flat patch's rejection along x", 32.6, 0.1),
     "x-bent": ("Bent patch's rejection along x", 30.1, 0.1),
     "z-flat": ("Flat patch's rejection along z", 20.6, 0.1),

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from leadfield.analysis.sensitivity_territory import _size_of
 from leadfield.core.errors import InputError
 from leadfield.export.page import Chart, Table
 from leadfield.geometry.cuff import Cuff
@@ -140,6 +141,11 @@ def test_the_direct_solve_agrees_with_reciprocity_and_with_the_tube(solved):
     assert len(solved[1].writers) == 2
 
 
+def test_a_direct_dipole_on_a_null_shows_no_false_error(solved):
+    found = measured(run(CUFF, paths={}, direct={"position": (0, 0.5e-3, 0)}))
+    assert found["reciprocity_error"] < 0.03
+
+
 def test_the_report_draws_the_error_beneath_and_states_the_assumptions(solved):
     page = Sensitivity.present({"default": solved})
     charts = items(page, Chart)
@@ -195,6 +201,7 @@ def test_each_fascicle_is_heard_best_by_the_contacts_over_it():
         (SOLVED | {"tissue": {"kind": "nerve", "generate": {"fascicles": 3}}}, "methods", "no analytic model"),
         (SOLVED | {"electrode": {"kind": "needle"}}, "methods", "no analytic model"),
         (IDEAL | {"paths": {"p": line((0, 0, 0), (0, 1.5, 0))}}, "paths.p", "on a contact"),
+        (IDEAL | {"methods": "fem", "paths": {"p": line((0, 0, 0), (250, 250, 0))}}, "paths.p", "beyond the mesh"),
         (IDEAL | {"direct": {"position": (0, 0, 0)}}, "direct", "needs finite elements"),
     ],
 )
@@ -247,6 +254,19 @@ def test_a_ball_in_your_own_mesh_has_a_point_sources_gains(tmp_path):
     exact = 1e-9 / (4 * np.pi * np.array([2e-3, 4e-3, 8e-3]))
     assert found[["gain_surface", "gain_depth", "gain_outside"]].to_numpy() / exact == approx(1, abs=0.05)
     assert "gain_surface" in measured(run(keys))
+    beyond = keys | {"ranking": {"surface": 0.02, "depth": 0.03, "outside": 0.04}}
+    assert "No fibre at the ranking's distances" in run(beyond).warnings[0]
+    assert (
+        page_of(default=beyond | {"paths": {"p": line((2, 0, 0), (5, 0, 0))}})
+        .answer[0]
+        .startswith("There is no ranking")
+    )
+    assert "no rejection" in run(keys, ranking=ranking | {"outside": 0.04}).warnings[0]
+
+
+def test_a_tagged_rings_fibres_reach_from_its_wall_to_its_axis():
+    ring, disc = (Cuff(layout=layout).contacts()[0] for layout in ("tripolar", "square"))
+    assert _size_of(ring) == approx(0.3e-3) and _size_of(disc) == approx(disc.area**0.5)
 
 
 def test_a_source_of_no_strength_gives_zeros_and_a_report():
@@ -254,11 +274,12 @@ def test_a_source_of_no_strength_gives_zeros_and_a_report():
     assert page.answer[0] == "ch0 records nothing of this source from the fibres sampled."
 
 
-def test_the_papers_claims_hold_but_for_the_crossing():
+def test_the_papers_claims_hold_but_for_the_crossing_and_the_rim():
     designs = read_plan("cuff-paper", {"methods": ["analytic"], "maps": {}}).designs
     studies = {name: Builder()(design.recipe) for name, design in designs.items()}
     page = Sensitivity.present({name: (study, study.run()) for name, study in studies.items()})
     claims = items(page, Table)["claims"].rows.set_index("claim")
-    missed = claims.query("verdict != 'found'")
-    assert (missed["value"] / 1.5).round().to_dict() == {"y-bent-above": 28, "y-bent-below": -39}
+    missed = claims.query("verdict != 'found'")["value"]
+    assert missed.pop("uniform-wide") == approx(19, abs=0.5)
+    assert (missed / 1.5).round().to_dict() == {"y-bent-above": 28, "y-bent-below": -39}
     assert claims.loc[["inside", "x-flat", "z-bent"], "value"].tolist() == approx([29.5, 32.6, 21.0], abs=0.1)
