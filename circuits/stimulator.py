@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..core.arrays import Complexes, Floats, Ints
-from ..core.errors import InputError, suggest
+from ..core.errors import InputError, suggest, under
 from ..core.units import Quantity
 from ..geometry.electrode import MAX_CONTACTS, Electrode
 from .element import Element
@@ -120,11 +120,8 @@ class Stimulator(Pulse):
         areas = np.asarray(getattr(field, "areas", [contact.area for contact in contacts]), dtype=float)[driven]
         if self.voltage:
             _check_tied(shares[driven], areas)
-        try:
+        with under("interface"):
             elements = tuple(self.interface.element(float(area)) for area in areas)
-        except InputError as error:
-            error.key = f"interface.{error.key}"
-            raise
         # A point contact's own impedance is infinite, whatever a mesh makes of it.
         tissue = getattr(field, "impedance", None) if areas.all() else None
         among = None if tissue is None else tissue[np.ix_(driven, driven)]

@@ -199,4 +199,9 @@ def conduction_page(title: str, outcomes: Mapping[str, Outcome], claims: Part) -
         Part("Leakage current", _leakage(designs)),
         field_part({first: kept.shown}, "The limb and the stimulus"),
     ]
-    return Page(title or "Nerve conduction", [said, *map(str, claims.items[:1]), *([velocities] if few else [])], parts)
+    # With claims, their tally is the answer; the table beneath says which were not found.
+    tally = [
+        f"{str(text).partition('. ')[0].rstrip('.')}. Each stands beside its value here, under Claims."
+        for text in claims.items[:1]
+    ]
+    return Page(title or "Nerve conduction", [*tally, said, *([velocities] if few else [])], parts)
