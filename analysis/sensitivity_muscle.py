@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import Flags, Floats
 from ..core.errors import InputError
 from ..geometry.electrode import Contact
+from ..geometry.inserted import Inserted
 from ..geometry.layered import LayeredTissue
 from ..geometry.model import Model
 from .sensitivity_fibres import Distances, Territory, spread, stations, with_areas
@@ -127,6 +128,9 @@ def around_contacts(model: Model, contacts: Sequence[Contact], centre: Floats, d
     lines, outside = np.vstack([lines, shallow, deep]), spread(within(distances.outside).boundary, 12)
     x = _muscle_stations(contacts, centre[0], distances.surface, distances.outside)
     kept = _undisturbed(model, lines, x)
+    if isinstance(model.electrode, Inserted):
+        # A fibre that grazed a shaft would report the mesh's facets.
+        kept &= ~shapely.dwithin(model.electrode.silhouette(model.tissue), shapely.points(lines), distances.surface / 2)
     _check_room(kept & target)
     return Territory(
         distances,

@@ -78,7 +78,7 @@ def territory_of(model: Model, weights: Floats, distances: Distances) -> Territo
         return _in_cuff(model, model.electrode, used, centre, distances)
     # A cannula or a large reference hears little of any one fibre.
     smallest = min(contact.area for contact in used)
-    used = [contact for contact in used if contact.area <= 10 * smallest]
+    used = [contact for contact in used if contact.area <= 10 * smallest or model.electrode.kind == "wire"]
     if isinstance(model.tissue, LayeredTissue) and model.electrode.kind in ("grid", "skin"):
         return under_skin(model.tissue, used, centre, distances)
     return around_contacts(model, used, centre, distances)

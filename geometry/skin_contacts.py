@@ -136,7 +136,7 @@ def _read_places(path: Path) -> tuple[Place, ...]:
         table = read_table(path)
         if len(table) > MAX_CONTACTS:
             raise InputError(f"there are {len(table)} contacts, and the limit is {MAX_CONTACTS}.", "Keep fewer.")
-        table.column(*_COLUMNS["x"][1])
+        table.column(*_COLUMNS["x"][1]).numbers("m")  # the one column that every row must fill
         columns = {key: column for key, (_, names) in _COLUMNS.items() if (column := table.find(*names))}
         for column in table.columns:
             if column not in columns.values() and column.is_numeric and any(column.cells):

@@ -3,7 +3,6 @@
 import math
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -11,7 +10,7 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from ..core.arrays import Floats
-from ..core.errors import InputError, blame
+from ..core.errors import InputError, blame, under
 from ..core.field import LeadField
 from ..core.units import Coordinate, Length, Quantity, show, units_required
 from ..geometry.model import Model
@@ -120,7 +119,7 @@ class MotorPool(Drive, Dispersed):
             own = {key: value for key in type(part).model_fields if (value := getattr(part, key)) is not None}
             undriven = dict.fromkeys(Drive.model_fields) if part.driven else {}
             seed = zlib.crc32(f"{self.seed}/{name}".encode(errors="replace"))
-            with _within(name), units_required(False):
+            with under(f"compartments.{name}"), units_required(False):
                 found[name] = self.replace(**undriven | own, compartments={}, seed=seed)
         return found
 
@@ -159,7 +158,7 @@ class MotorPool(Drive, Dispersed):
         holds, earlier = Surroundings(model).holds, dict[str, tuple[Floats, Floats]]()
         for name, pool in self.pools.items():
             centre, size = pool.outline(model)
-            with _within(name), blame("centre"):
+            with under(name and f"compartments.{name}"), blame("centre"):
                 check_room(pool.fibres, self.fibre_diameter, muscle_area(centre, size, holds))
                 for other, (middle, axes) in earlier.items():
                     # Either outline may be the one that lies within the other.
@@ -201,13 +200,3 @@ class MotorPool(Drive, Dispersed):
             voltages, heard = superpose(templates, spikes, clock), spikes.times >= 0
             spikes = Spikes(spikes.units[heard], spikes.times[heard])
             yield Part(name, voltages, spikes, unit_columns(model, units, spikes), templates)
-
-
-@contextmanager
-def _within(compartment: str) -> Iterator[None]:
-    """Put a compartment's table before the key of an InputError that passes through."""
-    try:
-        yield
-    except InputError as error:
-        error.key = f"compartments.{compartment}.{error.key}".rstrip(".") if compartment else error.key
-        raise

@@ -17,6 +17,7 @@ from ..core.units import Frequency, Length
 from ..export.page import Chart, Heat, Page, Panel, Part, Series, Shape, Table
 from ..geometry.inserted import Inserted
 from ..geometry.model import Model
+from ..geometry.needle import Needle
 from ..geometry.skin_electrode import SkinElectrode
 from ..sources.activity import Activity
 from ..sources.fibre_potentials import Surroundings, unit_potentials
@@ -52,9 +53,9 @@ class PickupAnalysis(Analysis):
     channel: str | None = None
     """By default the first."""
     extent: Length | None = None
-    """How far the map reaches from the channel. By default 1.2 mm for a needle, 2.4 mm for wires, and 15 mm on the skin."""
+    """How far the map reaches. By default 1.2 mm from a needle, 2.4 mm from wires, and 15 mm under the skin."""
     distance: Length = 0.3e-3
-    """Of the two fibres that `front_to_back` compares, from either side of a needle or wires along z."""
+    """Of the two fibres that `front_to_back` compares, from either side of a needle along z."""
     frequency: Frequency = 1e3
     """Of the impedance and the gain."""
 
@@ -80,7 +81,7 @@ class PickupAnalysis(Analysis):
         found = {"contact_area": (areas.sum() if model.electrode.kind != "needle" else areas[0], "m^2")}
         found["pickup_volume"] = merit.pickup_volume, "m^3"
         around = Surroundings(model)
-        if isinstance(model.electrode, Inserted):
+        if isinstance(model.electrode, Needle):
             (y, _), (_, back, _, front) = model.electrode.position[1:], around.obstacle.bounds
             sides = _amplitudes(take, weights, np.array([(y, front + self.distance), (y, back - self.distance)]))
             found["front_to_back"] = decibels(*sides), "dB"
@@ -119,6 +120,10 @@ class PickupAnalysis(Analysis):
         least, most = table[volume].min(), table[volume].max()
         answer = f"The pick-up volume is {least:g}{f' to {most:g}' if most > least else ''} mm³: within it, a dipole "
         answer += "along the fibres gives at least a tenth of what it gives in the best-heard fibre."
+        if (gain := _HEADINGS["circuit_gain"][0]) in table and table[gain].round(1).nunique() > 1:
+            worst, *_, best = table.sort_values(gain, na_position="first").to_dict("records")
+            answer += f" The circuit's gain runs from {worst[gain]:.1f} dB in {worst['Design']}"
+            answer += f" to {round(best[gain], 1) + 0:.1f} dB in {best['Design']}."
         maps: dict[str, _Map] = {design: each.kept for design, each in list(findings.items())[:MOST_MAPS]}
         top = float(np.ceil(np.log10(max(np.nan_to_num(each.volts).max() for each in maps.values()) * 1e6 + 1e-30)))
         panels = [_map_panel(design if len(maps) > 1 else "", each, top) for design, each in maps.items()]
@@ -134,9 +139,10 @@ class PickupAnalysis(Analysis):
                     y_log="dB" not in column,
                 )
                 for column in table.columns[2:]
+                if column != _HEADINGS["front_to_back"][0]
             ]
             charts.insert(0, Chart("pickup-trends", "Each design against its bare area.", trends))
-        return Page("", [answer, Table("What each design hears, and loses.", table)], [Part("Pick-up", charts)])
+        return Page("", [answer], [Part("Pick-up", [Table("What each design hears, and loses.", table), *charts])])
 
 
 def _amplitudes(take: Take, weights: Floats, section: Floats) -> Floats:
@@ -159,7 +165,9 @@ def _amplitudes(take: Take, weights: Floats, section: Floats) -> Floats:
 
 def _map_panel(title: str, found: _Map, top: float) -> Panel:
     with np.errstate(divide="ignore"):
-        heat = Heat(found.z * 1e3, found.y * 1e3, np.log10(found.volts * 1e6), "log₁₀ of µV", (top - 3, top))
+        heat = Heat(
+            found.z * 1e3, found.y * 1e3, 20 * np.log10(found.volts * 1e6), "dB over 1 µV", (20 * top - 60, 20 * top)
+        )
     y_limits, z_limits = ((float(axis[0]) * 1e3, float(axis[-1]) * 1e3) for axis in (found.y, found.z))
     shapes = [Shape(outline[:, ::-1] * 1e3) for outline in found.outlines]
     return Panel(
