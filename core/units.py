@@ -28,7 +28,7 @@ _PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "c": -2, "": 0, "k":
 _PREFIXED = re.compile(r"([fpnumckMG]?)(m|s|Hz|V|A|ohm|S|F|C|N)")
 _SI = (
     "m", "s", "Hz", "V", "A", "ohm", "F", "C", "K", "N", "T", "dB", "m^2", "m^3", "m/s", "S/m", "A*m", "ohm*m",
-    "ohm*m^2", "F/m", "F/m^2", "V/m", "V/s", "A/m^2", "C/m^2", "1/m^2", "V/Hz^0.5", "A/Hz^0.5", "1",
+    "ohm*m^2", "F/m", "F/m^2", "V/m", "V/s", "A/m^2", "C/m^2", "1/m^2", "V/Hz^0.5", "A/Hz^0.5", "rad", "1",
 )  # fmt: skip
 _units_required: ContextVar[bool] = ContextVar("units_required", default=False)
 
@@ -86,6 +86,11 @@ def _unit(text: str) -> Any:
     return unit
 
 
+def _radians(unit: Any) -> float:
+    """Return the power of angle in a unit. To pint an angle is a bare number, so 1 rad/s would pass for 1 Hz."""
+    return float(dict(_registry().Quantity(1.0, unit).to_root_units().unit_items()).get("radian", 0))
+
+
 def _by_prefixes(unit: str, target: str) -> float | None:
     """Return the scale between units that differ only in prefixes. Most do, and starting pint takes half a second."""
     if (unit, target) == ("deg", "rad"):
@@ -119,7 +124,7 @@ def _conversion(unit: str, target: str) -> tuple[float, float]:
         raise Miswritten(f"{unit[:MAX_LENGTH]!r} is not a known unit.", f"Use a unit like {target}.") from None
     try:
         wanted = _unit(target)
-        if (target == "dB") != (given == _unit("dB")):
+        if (target == "dB") != (given == _unit("dB")) or _radians(given) != _radians(wanted):
             raise ValueError(unit)
         zero, one = (float(_registry().Quantity(value, given).to(wanted).magnitude) for value in (0.0, 1.0))
     except (ValueError, ArithmeticError, AssertionError, pint.PintError):
@@ -157,8 +162,6 @@ def parse(text: str, target: str) -> float:
 @lru_cache(maxsize=256)
 def si_unit(unit: str) -> str:
     """Return the SI unit of the same kind: ``si_unit("nA*mm") == "A*m"``."""
-    if _plain(unit) in ("deg", "degree", "degrees", "rad", "mrad"):
-        return "rad"
     for target in sorted(_SI, key=lambda target: not _by_prefixes(unit, target)):
         with suppress(InputError):
             _conversion(unit, target)

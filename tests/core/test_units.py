@@ -34,6 +34,9 @@ factors = st.tuples(
         ("90°", "rad", math.pi / 2),
         ("5 nV/√Hz", "V/Hz^0.5", 5e-9),
         ("2 min", "s", 120),
+        ("0.5 turn", "rad", math.pi),
+        ("120 /min", "Hz", 2),
+        ("3 decibel", "dB", 3),
     ],
 )
 def test_quantities_read_as_people_write_them(text, unit, value):
@@ -61,6 +64,12 @@ def test_quantities_read_as_people_write_them(text, unit, value):
 def test_a_bad_length_is_refused_with_its_cause(given, complaint):
     with pytest.raises(InputError, match=complaint):
         LENGTH.read(given)
+
+
+@pytest.mark.parametrize(("text", "unit"), [("6283 rad/s", "Hz"), ("60 rpm", "Hz"), ("5 %", "rad"), ("5 deg", "1")])
+def test_an_angle_is_not_a_bare_number(text, unit):
+    with pytest.raises(InputError, match="wrong kind"):
+        parse(text, unit)
 
 
 def test_a_bare_number_is_si_in_python_and_refused_in_a_file():
