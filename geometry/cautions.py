@@ -1,12 +1,14 @@
-"""What a user should know of a model that can be built: what reading its section changed, and keys that do nothing.
+"""What a user should know of a model that can be built: what reading its section changed, and doubtful keys.
 
-Such keys are warned of and not refused, since designs share a table.
+Those are warned of and not refused, since designs share a table.
 """
 
+import math
 from collections.abc import Iterator
 
 from .cuff import Cuff
 from .cuff_checks import fills_bore
+from .electrode import Electrode
 from .ideal import IdealCuff
 from .model import Model
 from .surface_electrode import SurfaceElectrode
@@ -18,7 +20,16 @@ def cautions(model: Model) -> list[str]:
     """Return each as a warning."""
     notes = model.tissue.cross_section().notes if isinstance(model.tissue, AxialTissue) else ()
     given = {key for key in model.electrode.model_fields_set if getattr(model.electrode, key) is not None}
-    return [*notes, *(f"electrode.{key} has no effect: {why}." for key, why in _unread(model) if key in given)]
+    unread = [f"electrode.{key} has no effect: {why}." for key, why in _unread(model) if key in given]
+    return [*notes, *unread, *_wrapping(model.electrode)]
+
+
+def _wrapping(cuff: Electrode) -> Iterator[str]:
+    if not isinstance(cuff, Cuff | IdealCuff) or cuff.layout == "tripolar" or cuff.extent == "full":
+        return
+    on_sheet = not cuff.positions if isinstance(cuff, Cuff) else not cuff.flat
+    if on_sheet and max(patch.angle for patch in cuff.patches) >= math.pi:
+        yield "electrode.spacing makes the patch wider than the bore's circumference: its sides wrap past each other."
 
 
 def _unread(model: Model) -> Iterator[tuple[str, str]]:

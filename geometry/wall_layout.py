@@ -10,7 +10,7 @@ from pydantic import Field
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, blame
 from ..core.spec import InputFile, Spec
-from ..core.units import Length, show
+from ..core.units import Length, Quantity, show
 from . import tessellation
 from .electrode import MAX_CONTACTS, Montage, named_or_file
 from .montage import read_montage
@@ -31,7 +31,7 @@ class Pattern:
 class WallLayout(Spec):
     """A layout of contacts on a cylinder about the x axis."""
 
-    diameter: Length = 3e-3
+    diameter: Annotated[float, Quantity("m", "mm", 1e-6, 1)] = 3e-3
     """The bore."""
     length: Length = 20e-3
     """Along the nerve."""

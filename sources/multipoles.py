@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.spec import Kinds, Spec
-from ..core.units import Current, Length, Quantity, show
+from ..core.units import Current, Quantity, show
 
 VACUUM_PERMITTIVITY = 8.8541878188e-12  # F/m
 
@@ -118,7 +118,7 @@ class Node(PointSource):
     kind: Literal["node"] = "node"
     charge: Annotated[float, Quantity("C", "fC", -1e-6, 1e-6)] = 20e-15
     """At the centre. The defaults are the paper's."""
-    radius: Length = 3e-6
+    radius: Annotated[float, Quantity("m", "um", 1e-9, 0.5e-3)] = 3e-6
     """Of the ring, which must be small beside its distance from any contact."""
     permittivity: float = Field(default=80, ge=1, le=1e9)
     """Relative to the vacuum's."""

@@ -94,6 +94,11 @@ class Survey:
                 )
             elif self.solved and np.isnan(merit.outside):
                 found.append(f"No tissue lies at ranking.outside from {name}, so it has no rejection. Give less.")
+            if merit.territory.target.all() and merit.depth < 0.1 * merit.typical:
+                found.append(
+                    f"The deep fibre lies on or near a null of {name} for this source, so gain_depth says little. "
+                    "Set ranking.depth short of the axis."
+                )
             if merit.pickup_is_cut:
                 found.append(
                     f"The pick-up volume of {name} goes on past the fibres sampled, so it is a lower bound. "

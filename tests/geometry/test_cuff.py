@@ -105,6 +105,13 @@ def test_a_key_is_warned_of_exactly_when_it_changes_nothing(kind, key, value, id
         assert [text.split()[0] for text in cautions(Model(Nerve(), cuff))] == warned
 
 
+def test_a_patch_that_wraps_past_itself_is_warned_of():
+    wide = {"spacing": "6 mm"}
+    assert "wrap past" in cautions(Model(Nerve(), Cuff(**wide)))[0]
+    for fitting in (Cuff(**wide, layout="tripolar"), IdealCuff(**wide, flat=True), Cuff(spacing="5 mm")):
+        assert not cautions(Model(Nerve(), fitting))
+
+
 def test_ingrowth_that_cannot_unbalance_the_cuff_is_warned_of():
     cuff = Cuff(ingrowth={"length": "3 mm"})
     assert not cautions(Model(Nerve(), cuff))
@@ -129,6 +136,7 @@ def test_a_flat_patch_lies_in_the_plane_of_the_wall():
         ({"extent": "full", "length": "2 mm"}, "spacing", "no complete patch"),
         ({"extent": "full", "rings": 90}, "rings", "rings fit"),
         ({"slit": "0.1 mm", "slit_angle": "0 deg"}, "slit_angle", "cuts contact c0"),
+        ({"diameter": "3 m"}, "diameter", "out of range"),
         ({"contact_shape": "ring"}, "contact_shape", "rings"),
         ({"contact_model": "complete"}, "contact_impedance", "needs"),
         ({"montage": "laplacain"}, "montage", "Did you mean laplacian"),

@@ -87,6 +87,12 @@ def test_gains_scale_with_the_source_and_the_ratios_do_not(moment, sigma):
     assert (found / unit).to_numpy() == approx(expected, rel=1e-6)
 
 
+def test_a_deep_fibre_on_a_null_is_warned_of():
+    keys = IDEAL | {"source": {"direction": (0, 0, 1)}, "paths": {}}
+    assert "null of ch0" in run(keys).warnings[0]
+    assert not run(keys, ranking={"depth": 1e-3}).warnings and not run(IDEAL, paths={}).warnings
+
+
 def test_of_many_channels_one_is_judged_and_all_are_tabled():
     keys = IDEAL | {"electrode": {"kind": "ideal", "extent": "full", "around": 6, "rings": 7}}
     tables = run(keys, paths={"p": line((0, 0, 0), (1, 1, 0))}).tables
@@ -196,6 +202,7 @@ def test_each_fascicle_is_heard_best_by_the_contacts_over_it():
         (CUFF | {"ranking": {"channels": ["ch1"]}}, "ranking.channels", "no channel"),
         (CUFF | {"ranking": {"outside": 1.8e-3}}, "ranking.outside", "not outside"),
         (CUFF | {"ranking": {"surface": 2e-3}}, "ranking.surface", "not within"),
+        (CUFF | {"source": {"kind": "node", "radius": "3 mm"}}, "source.radius", "out of range"),
         (CUFF | {"methods": ["fme"]}, "methods[0]", "fem"),
         (SOLVED | {"electrode": {"montage": "monopolar"}}, "methods", "sum to zero"),
         (SOLVED | {"tissue": {"kind": "nerve", "generate": {"fascicles": 3}}}, "methods", "no analytic model"),
