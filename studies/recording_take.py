@@ -80,6 +80,11 @@ class Setup:
         circuit = Circuit.of(self.frontend, model.electrode, field) if self.frontend else None
         parts, wanted, unwanted, warnings = self._on_contacts(model, field)
 
+        if circuit:
+            warnings += circuit.warnings
+            if circuit.frontend.blanking:
+                warnings.append("frontend.blanking has no effect here: a recording has no stimulus artifact to blank.")
+
         def through(voltages: Any) -> Floats:
             if circuit:
                 return self._banded(chain.record(circuit, voltages, self.clock.rate, clean=True).values)

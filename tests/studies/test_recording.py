@@ -77,6 +77,10 @@ def test_a_front_end_filters_the_signal_and_results_stay_referred_to_the_input()
     assert measured(OPEN | {"frontend": {"lowpass": "1 kHz"}})["peak_to_peak"] < 0.6 * bare
 
 
+def test_blanking_is_said_to_do_nothing_in_a_recording():
+    assert "blanking has no effect" in run(OPEN | {"frontend": {"blanking": "1 ms"}}).warnings[-1]
+
+
 def test_a_slow_converter_is_warned_of_unless_a_filter_guards_it():
     slow = {"converter": {"rate": "5 kHz"}}
     (warning,) = run(OPEN | {"duration": "20 ms", "frontend": slow}).warnings
