@@ -16,6 +16,7 @@ from ..export.page import Part, Table
 from .study import Outcome
 
 MAX_CLAIMS = 200
+MOST_QUOTED = 3  # in the summary, of those with one verdict
 FOUND, NOT_FOUND = "found", "not found"
 
 Selection = dict[str, str | float | tuple[float, float]]
@@ -222,6 +223,8 @@ def claims_part(designs: Mapping[str, tuple[Claiming, Outcome]]) -> Part:
     found, missed = rows["verdict"] == FOUND, rows["verdict"] == NOT_FOUND
     summary = f"Claims found: {found.sum()} of {len(rows)}."
     for heading, which in (("Not found", missed), ("Not tested", ~found & ~missed)):
-        if which.any():
+        if which.sum() > MOST_QUOTED:
+            summary += f" {heading}: {which.sum()}, listed under Claims."
+        elif which.any():
             summary += f" {heading}: {'; '.join(f'“{text}”' for text in rows['statement'][which])}."
     return Part("Claims", (summary, Table("Each claim beside the value computed here.", rows, name="claims")))

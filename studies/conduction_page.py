@@ -169,7 +169,7 @@ def conduction_page(title: str, outcomes: Mapping[str, Outcome], claims: Part) -
         f"{f'{speed:.1f} m/s' if np.isfinite(speed) else 'no velocity'} on {channel}"
         for channel, speed in speeds.items()
     )
-    opening = f"The design {first}" if len(designs) > 1 else "The study"
+    opening = f"The design “{first}”" if len(designs) > 1 else "The study"
     said = (
         f"{opening} reads {read}, over {show(kept.readings.distance, 'm')} of a nerve whose fastest fibres conduct at "
         f"{kept.velocity:g} m/s."
@@ -199,9 +199,4 @@ def conduction_page(title: str, outcomes: Mapping[str, Outcome], claims: Part) -
         Part("Leakage current", _leakage(designs)),
         field_part({first: kept.shown}, "The limb and the stimulus"),
     ]
-    # With claims, their tally is the answer; the table beneath says which were not found.
-    tally = [
-        f"{str(text).partition('. ')[0].rstrip('.')}. Each stands beside its value here, under Claims."
-        for text in claims.items[:1]
-    ]
-    return Page(title or "Nerve conduction", [*tally, said, *([velocities] if few else [])], parts)
+    return Page(title or "Nerve conduction", [*map(str, claims.items[:1]), said, *([velocities] if few else [])], parts)
