@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats
+from .muap import measure_muap
 from .waveform import peak
 
 VERTICAL_PIXELS, HORIZONTAL_PIXELS = 40, 50  # in a division; Gitter and Stolov give 30–50 and 50–100
@@ -108,18 +109,13 @@ def read_unit(times: Floats, volts: Floats, sensitivity: float | None = None) ->
     """Measure a motor unit potential whose sweep begins on the baseline. It lasts while it shows above the noise."""
     baseline = volts[: max(len(volts) // 10, 1)]
     values = volts - np.median(baseline)
-    height, lowest = float(np.ptp(values)), int(values.argmin())
-    visible = sensitivity / VERTICAL_PIXELS if sensitivity else AUTOMATIC * height
+    visible = sensitivity / VERTICAL_PIXELS if sensitivity else AUTOMATIC * float(np.ptp(values))
     visible = max(visible, ABOVE_NOISE / 2 * float(baseline.std()))
-    seen = np.flatnonzero(np.abs(values) > visible)
-    whole = len(seen) and seen[0] > 0 and seen[-1] < len(values) - 1
-    # The rise runs to the negative peak from the last visible turn before it.
-    backward = values[lowest::-1]
-    turned = np.flatnonzero(np.maximum.accumulate(backward) - backward > visible)
-    rise = times[lowest] - times[lowest - backward[: turned[0]].argmax()] if len(turned) else np.nan
+    found = measure_muap(values, 1 / float(times[1] - times[0]), visible, visible)
+    whole = found.duration and np.abs(values[[0, -1]]).max() <= visible
     return {
-        "amplitude": (height, "V"),
-        "duration": (float(times[seen[-1] + 1] - times[seen[0]]) if whole else np.nan, "s"),
-        "rise_time": (float(rise), "s"),
-        "phases": (phases(values, max(visible, AUTOMATIC * height)), "1"),
+        "amplitude": (found.amplitude, "V"),
+        "duration": (found.duration if whole else np.nan, "s"),
+        "rise_time": (found.rise_time, "s"),
+        "phases": (phases(values, max(visible, AUTOMATIC * found.amplitude)), "1"),
     }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Flags, Floats, Ints
 from ..core.errors import InputError, suggest
 from ..geometry.electrode import Electrode, Montage
 from .chain import Samples, record
@@ -38,7 +38,7 @@ class Sweep:
 
     times: Floats  # s from the start of the pulse
     values: Floats  # (channels, times)
-    clipped: bool
+    clipped: Flags  # likewise
 
 
 class Listener:
@@ -88,9 +88,7 @@ class Listener:
         samples: Samples = record(
             self.circuit, total, 1 / step, noise=noise, triggers=[start], seed=seed, aggressor=aggressor
         )
-        return Sweep(
-            np.arange(samples.values.shape[1]) / samples.rate - start, samples.values, bool(samples.clipped.any())
-        )
+        return Sweep(np.arange(samples.values.shape[1]) / samples.rate - start, samples.values, samples.clipped)
 
     def alone(self, artifact: Artifact, step: float) -> Sweep:
         """Return the artifact with no response, noise, offset or mains."""

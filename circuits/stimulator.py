@@ -78,6 +78,10 @@ class Stimulator(Pulse):
             raise InputError("every weight is zero.", "Give a cathode a positive one.", key="weights")
         if self.current and self.voltage:
             raise InputError("this and `current` both set the pulse's size.", "Keep one of them.", key="voltage")
+        for key in ("spread", "offset", "offset_spread"):
+            if getattr(self.interface, key):
+                mend = "Remove it. Those of the recording contacts go under `frontend.interface`."
+                raise InputError("a stimulator's contacts are alike, with no offset.", mend, key=f"interface.{key}")
         key = "voltage" if self.voltage else "current"
         if (getattr(self, key) or 0) > self.most:
             raise InputError(f"this is more than `max_{key}`.", "Lower it, or raise that.", key=key)

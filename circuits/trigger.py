@@ -12,6 +12,7 @@ from ..core.spec import Spec
 from ..core.units import Duration, Time, Voltage
 
 MAX_SWEEP_VALUES = 2**25  # in all the sweeps together
+LEAST_SWEEP = 8  # samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,12 @@ class Trigger(Spec):
         from scipy.ndimage import map_coordinates
 
         level = self.level or 0.7 * float(signal[np.abs(signal).argmax()])
+        if self.duration * rate > len(signal):
+            raise InputError(
+                "a sweep is longer than the recording.", "Shorten it, or record for longer.", key="duration"
+            )
+        if self.duration * rate < LEAST_SWEEP:
+            raise InputError(f"a sweep has fewer than {LEAST_SWEEP} samples.", "Lengthen it.", key="duration")
         lags = np.arange(-round(self.delay * rate), max(round((self.duration - self.delay) * rate), 1))
         beyond = np.sign(level) * (signal - level)
         before = np.flatnonzero((beyond[:-1] < 0) & (beyond[1:] >= 0))

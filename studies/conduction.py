@@ -16,6 +16,7 @@ from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, blame, under
 from ..core.units import Distance, Quantity, show
 from ..export.page import Page
+from ..geometry.cautions import cautions
 from ..geometry.electrode import Montage
 from ..geometry.layered import LayeredTissue
 from ..solvers.solve import lead_field
@@ -68,13 +69,17 @@ class Conduction(Claiming, FieldStudy):
     leakage: Leakage | None = None
     """Calculate the instrument's leakage currents."""
     emg: Recording | None = None
-    """A recording study made with the same instrument, such as a needle's. It takes the front end's filters and
-    converter unless it has its own, and its measures join these."""
+    """A recording study made with the same instrument, such as a needle's. It takes the `accuracy` and the front
+    end's filters and converter unless it has its own, and its measures join these."""
 
     @model_validator(mode="after")
-    def _has_a_response(self) -> Self:
+    def _consistent(self) -> Self:
         if not self._responses:
             raise InputError("nothing is recorded.", "Add [motor] or [sensory], with its `channels`.", key="motor")
+        for key in ("claims", "estimate_error", "animation"):
+            if self.emg and getattr(self.emg, key):
+                mend = "Run the recording as a study of its own." if key == "animation" else "Move it to the top."
+                raise InputError("this is not read under [emg].", mend, key=f"emg.{key}")
         return self
 
     @property
@@ -142,8 +147,9 @@ class Conduction(Claiming, FieldStudy):
         own, (high, low) = self.emg.frontend or Frontend(), self.frontend.edges
         shared = {"highpass": own.edges[0] or high, "lowpass": own.edges[1] or low}
         converter = own.converter if "converter" in own.model_fields_set else self.frontend.converter
+        accuracy = self.emg.accuracy if "accuracy" in self.emg.model_fields_set else self.accuracy
         with under("emg.frontend"):
-            return self.emg.replace(frontend=own.replace(**shared, converter=converter))
+            return self.emg.replace(frontend=own.replace(**shared, converter=converter), accuracy=accuracy)
 
     def check(self) -> None:
         if not isinstance(self.tissue, LayeredTissue):
@@ -183,8 +189,12 @@ class Conduction(Claiming, FieldStudy):
                 self._emg.check()
 
     def run(self, *, tables_only: bool = False) -> Outcome:
-        field, readings, rows, warnings, stimuli = lead_field(self.model), Readings(self._cathodes), [], [], {}
+        field, readings, rows, stimuli = lead_field(self.model), Readings(self._cathodes), [], {}
         listeners = {kind: self._listener(kind, field) for kind in self._responses}
+        warnings = [
+            *cautions(self.model),
+            *dict.fromkeys(text for each in listeners.values() for text in each.circuit.warnings),
+        ]
         for name, site in self._sites.items():
             connection, clock = site.connect(self.electrode, field), self._clock(name)
             volleys = self._preparation.volleys(name, site, connection, field, clock)

@@ -60,7 +60,9 @@ class Readings:
             )
             total = total + sweep.values
         stray = listener.alone(artifact, step).values if artifact else 0 * total
-        for channel, volts, x, own in zip(response.channels, total / response.sweeps, actives, stray, strict=True):
+        for channel, volts, clipped, x, own in zip(
+            response.channels, total / response.sweeps, sweep.clipped, actives, stray, strict=True
+        ):
             earliest, size = pulse + (x - self.cathodes[site]) / FASTEST, float(np.abs(own).max())
             read = (
                 read_response(sweep.times, volts, earliest, response.sensitivity, own)
@@ -76,6 +78,8 @@ class Readings:
                 self.warnings.append(f"No {kind} response to the {site} stimulus can be read on {channel}.")
             elif np.isnan(read.duration):
                 self.warnings.append(f"The {site} response on {channel} does not return to the baseline in the sweep.")
+            if clipped[sweep.times >= read.latency].any():
+                self.warnings.append(f"The front end clips the {site} response on {channel}. Lower its gain.")
 
     def velocity(self, channel: str) -> float:
         distal, proximal = (self.traces[channel][site].reading.latency for site in ("distal", "proximal"))
@@ -86,7 +90,9 @@ class Readings:
         for channel, traces in self.traces.items():
             velocity = self.velocity(channel)
             error = velocity_error(velocity, self.distance, distance_error, latency_error)
-            rows += [(channel, "conduction_velocity", velocity, "m/s"), (channel, "velocity_error", error, "m/s")]
+            rows += [(channel, "conduction_velocity", velocity, "m/s"), (channel, "velocity_uncertainty", error, "m/s")]
+            if traces["proximal"].reading.latency <= traces["distal"].reading.latency:
+                self.warnings.append(f"The proximal response on {channel} comes no later, so there is no velocity.")
             for site, trace in traces.items():
                 rows += [
                     (channel, f"{site}_{name}", value, _UNITS.get(name, "s"))

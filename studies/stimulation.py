@@ -14,6 +14,7 @@ from ..core.arrays import Ints
 from ..core.errors import InputError, blame, under
 from ..core.field import LeadField
 from ..export.page import Page
+from ..geometry.cautions import cautions
 from ..geometry.electrode import Montage
 from ..solvers.analytic import analytic_field
 from ..solvers.mesh_field import MeshField
@@ -139,6 +140,9 @@ class Stimulation(Claiming, FieldStudy):
         with under("stimulator"):
             connection = stimulator.connect(self.electrode, field)
         contacts, rows, warnings = dose_table(connection, stimulator.amplitude, field.contacts)
+        warnings += cautions(self.model)
+        if stimulator.lead_capacitance and not self._recording:
+            warnings.append("stimulator.lead_capacitance has no effect: there is no [recording].")
         tables, arrays, recruitment = {"contacts": contacts}, {}, None
         if population and fibres:
             with under("population"):
@@ -153,7 +157,7 @@ class Stimulation(Claiming, FieldStudy):
         if self._recording and isinstance(field, MeshField):
             listener = self._recording.listener(self.frontend or Frontend(), self.electrode, connection.driven, field)
             arrays["signals"], heard, unsettled = self._recording.run(listener, connection, field, recruitment)
-            rows, warnings = rows + heard, warnings + unsettled
+            rows, warnings = rows + heard, warnings + unsettled + listener.circuit.warnings
         tables = {"measures": measures(rows)} | tables
         if tables_only:
             return Outcome(tables, warnings=warnings)
@@ -163,7 +167,7 @@ class Stimulation(Claiming, FieldStudy):
         )
         montage = Montage(("stimulus",), currents)
         shown = show_field(self.model, field, montage=montage, quantity="Potential", unit="V")
-        kept = Kept(self.model, stimulator, self.target, shown)
+        kept = Kept(self.model, stimulator, self.target, shown, getattr(field, "assumptions", ""))
         return Outcome(tables, arrays, shown.writers, shown.facts, warnings, kept)
 
     @classmethod

@@ -17,7 +17,7 @@ from .study import Outcome
 MAX_PANELS = 12  # in one figure
 _SUMMARY = {
     "threshold_median": "Median threshold",
-    "recruited": "Recruited",
+    "recruited": "Recruited by that pulse",
     "selectivity": "Selectivity",
     "selective_amplitude": "Most selective at",
     "artifact_peak": "Artifact",
@@ -36,6 +36,7 @@ class Kept:
     stimulator: Stimulator
     target: int | None
     shown: ShownField
+    assumptions: str  # of the analytic model, if one was used
 
     @property
     def scale(self) -> tuple[float, str]:
@@ -69,14 +70,14 @@ def _answer(outcomes: Mapping[str, Outcome]) -> list[str | Table]:
         return (design, {name: written(*each) for name, each in found[design].items()}) if having else None
 
     def opening(design: str, praise: str) -> str:
-        return f"The design {design} {praise}: it" if len(outcomes) > 1 else "The stimulator"
+        return f"The design “{design}” {praise}: it" if len(outcomes) > 1 else "The stimulator"
 
     said: list[str | Table] = []
     if winner := best("selectivity", max):
         design, text = winner
         said.append(
-            f"{opening(design, 'is the most selective')} recruits {text['selectivity']} more of fascicle "
-            f"{outcomes[design].kept.target} than of the other fibres"
+            f"{opening(design, 'is the most selective')} recruits fascicle {outcomes[design].kept.target} ahead of "
+            f"the other fibres by {100 * found[design]['selectivity'][0]:.3g} percentage points"
             + (f", at {text['selective_amplitude']}." if found[design]["selectivity"][0] else ", at best.")
         )
     elif winner := best("threshold_median", min):
@@ -100,7 +101,7 @@ def _answer(outcomes: Mapping[str, Outcome]) -> list[str | Table]:
     ]
     return [
         *said,
-        Table("Each design at its own pulse. Densities are those of the worst contact.", pd.DataFrame(rows).fillna("")),
+        Table("Densities are those of the worst contact, at the design's own pulse.", pd.DataFrame(rows).fillna("")),
     ]
 
 
@@ -132,17 +133,16 @@ def _section(design: str, outcome: Outcome) -> Panel:
     )
 
 
-def _by_fascicle(rows: pd.DataFrame, x: str, factor: float, style: str = "line") -> list[Series]:
+def _by_fascicle(rows: pd.DataFrame, x: str, factor: float, *, marked: bool = False) -> list[Series]:
     groups = rows.dropna().groupby("fascicle", sort=False)
     return [
-        Series(own[x], factor * own["value"], str(name), "line" if style == "line" else "line-points")
-        for name, own in groups
+        Series(own[x], factor * own["value"], str(name), "line-points" if marked else "line") for name, own in groups
     ]
 
 
 def _strength(design: str, outcome: Outcome) -> Panel:
     factor, unit = outcome.kept.scale
-    series = _by_fascicle(outcome.tables["strength_duration"], "width_ms", factor, "points")
+    series = _by_fascicle(outcome.tables["strength_duration"], "width_ms", factor, marked=True)
     return Panel("Pulse width (ms)", f"Threshold ({unit})", series, title=design, x_log=True, y_log=True)
 
 
@@ -209,5 +209,8 @@ def stimulation_page(title: str, outcomes: Mapping[str, Outcome], claims: Part) 
         Part("Activating function", chart("activating-function", "activating", _activating, caption)),
         Part("Current and charge", [Table("One pulse. Current is negative at a cathode; densities are means.", doses)]),
         field_part({design: outcome.kept.shown for design, outcome in outcomes.items()}, "The stimulator's field"),
+        Part(
+            "Analytic model", list(dict.fromkeys(filter(None, (each.kept.assumptions for each in outcomes.values()))))
+        ),
     ]
     return Page(title or "Stimulation", [*_answer(outcomes), *map(str, claims.items[:1])], parts)

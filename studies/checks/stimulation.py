@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...circuits.leakage import Leakage
+from ...core.errors import InputError
 from ...sources import pyfibers_bridge
 from ...sources.mrg_spike import travelling_spike
 from ..conduction import Conduction
@@ -38,17 +39,25 @@ def point_threshold(microns: float, engine: str = "builtin", **keys: Any) -> flo
     return 1e3 * _measured(Stimulation.read(table | keys))["", "threshold_min"]
 
 
+def _obstacle() -> str:
+    """Return why PyFibers cannot be run; empty if it can."""
+    try:
+        pyfibers_bridge.library()
+    except InputError:
+        return "it is not compiled" if pyfibers_bridge.available() else "it is not installed"
+    return ""
+
+
 def _fibres() -> Iterator[Check]:
+    obstacle = _obstacle()
     speeds = travelling_spike(np.array(list(REFERENCE)) * 1e-6).velocity
     for (microns, (threshold, speed)), own_speed in zip(REFERENCE.items(), speeds, strict=True):
         name, own = f"threshold at {microns:g} µm", point_threshold(microns)
-        if pyfibers_bridge.available():
+        if not obstacle:
             bridged = point_threshold(microns, "pyfibers")
             yield Check(f"{name}, through PyFibers", threshold, bridged, 0.03 * threshold, "mA", _SOURCE)
         else:
-            yield Check(
-                f"{name}, through PyFibers: NOT RUN, as it is not installed", threshold, np.nan, None, "mA", _SOURCE
-            )
+            yield Check(f"{name}, through PyFibers: NOT RUN, as {obstacle}", threshold, np.nan, None, "mA", _SOURCE)
         yield Check(f"{name}, built-in model", threshold, own, 0.03 * threshold, "mA", _SOURCE)
         yield Check(f"{name}, the built-in model's difference", 0.0, 100 * (own / threshold - 1), 3.0, "%", _SOURCE)
         yield Check(f"velocity at {microns:g} µm, built-in model", speed, own_speed, 0.03 * speed, "m/s", _SOURCE)

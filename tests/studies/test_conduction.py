@@ -81,6 +81,15 @@ def test_averaging_lowers_the_noise_as_the_root_of_the_sweeps():
     assert one / many == approx(2, rel=0.25)
 
 
+def test_a_clipped_response_and_a_key_without_effect_are_warned_of(correct):
+    amplifier = {"gain": 2 / correct["m", "distal_amplitude"], "output_limit": "1 V", "flicker_corner": "10 Hz"}
+    found, measures = outcome(frontend={"amplifier": amplifier}, artifact=False)
+    assert measures["m", "distal_amplitude"] < 0.6 * correct["m", "distal_amplitude"]
+    assert sum("flicker_corner has no effect" in text for text in found.warnings) == 1
+    assert any("clips the distal response on m" in text for text in found.warnings)
+    assert not any("response on s" in text for text in found.warnings)
+
+
 def test_a_stimulus_that_fires_nothing_gives_no_velocity_and_says_so():
     found, measures = outcome(distal=DISTAL | {"current": "0.1 mA"})
     assert np.isnan(measures[:, "conduction_velocity"]).all()
@@ -137,6 +146,8 @@ def test_a_trigger_catches_each_firing_of_a_motor_unit():
         ({"source": {"position": ["2 mm", "0 mm"]}}, "source.position"),
         ({"source": {"velocity": "0 m/s"}}, "source.velocity"),
         ({"source": {"muscle": {}}}, "source.muscle.end_plate"),
+        ({"distal": DISTAL | {"interface": {"spread": 0.2}}}, "distal.interface.spread"),
+        ({"emg": {"tissue": {}, "electrode": {}, "estimate_error": True}}, "emg.estimate_error"),
         ({"frontend": {"ground": "da"}}, "frontend.ground"),
         ({"distal": DISTAL | {"width": "1 ms"}, "duration": "0.5 ms"}, "duration"),
     ],
