@@ -8,9 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from ..geometry.mesh import EDGES, Mesh
-
-_NODES = np.vstack([np.eye(4), np.eye(4)[EDGES].mean(axis=1)])  # the barycentric coordinates of a cell's nodes
+from ..geometry.mesh import NODES, Mesh
 
 # A quadratic cell as eight straight ones, and a quadratic side as four flat ones.
 _EIGHTHS = np.array(
@@ -109,7 +107,7 @@ def slice_of(mesh: Mesh, axis: int, level: float, frame: Floats) -> Slice:
     plane = frame.copy()
     plane[:, axis] = level
     cells = meeting(mesh, np.arange(len(mesh.cells)), plane)
-    nodes = np.dstack([mesh.nodes[mesh.cells[cells]], np.broadcast_to(_NODES, (len(cells), 10, 4))])
+    nodes = np.dstack([mesh.nodes[mesh.cells[cells]], np.broadcast_to(NODES, (len(cells), 10, 4))])
     eighths = nodes[:, _EIGHTHS].reshape(-1, 4, 7)
     triangles, owners = [], []
     for above, cuts in _CUTS.items():

@@ -206,5 +206,5 @@ class Cuff(WallLayout, SurfaceElectrode):
                 row.size or self.contact_size,
                 row.width or self.contact_width,
             )
-            for row in read_positions(path)
+            for row in read_positions(path, self.contact_shape or "disc")
         )

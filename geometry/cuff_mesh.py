@@ -41,11 +41,12 @@ def _core_half_length(cuff: "Cuff") -> float:
 
 
 def estimate_cells(cuff: "Cuff", tissue: AxialTissue, resolution: Resolution) -> float:
-    """Estimate the cells within a factor of about two."""
+    """Estimate the cells, counted as if at the resolution's own degree, within a factor of about two."""
     length, fascicles = 2 * _core_half_length(cuff), tissue.cross_section().fascicles
     edges = sum(2 * (patch.length + patch.width) / _edge_size(cuff, patch) for patch in cuff.patches)
     core = 1500 * length / cuff.radius + 45 * edges + 350 * sum(length / outline.diameter for outline in fascicles)
-    return (core + 35_000 + 6000 * len(fascicles)) / resolution.size**3
+    suited = _suited(cuff, tissue, resolution)
+    return (core + 35_000 + 6000 * len(fascicles)) / suited.size**3 * (1 if suited == resolution else 3.3)
 
 
 def mesh_cuff(cuff: "Cuff", tissue: AxialTissue, resolution: Resolution) -> Mesh:

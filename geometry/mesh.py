@@ -13,6 +13,7 @@ from ..core.arrays import Flags, Floats, Ints
 EDGES = np.array([(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)])
 # Side k lies opposite corner k: its three corners, then the nodes on its edges 0-1, 1-2 and 0-2.
 SIDES = np.array([(1, 2, 3, 5, 9, 8), (0, 2, 3, 6, 9, 7), (0, 1, 3, 4, 8, 7), (0, 1, 2, 4, 5, 6)])
+NODES = np.vstack([np.eye(4), np.eye(4)[EDGES].mean(axis=1)])  # in barycentric coordinates
 _MIRRORED = [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]
 
 

@@ -76,7 +76,7 @@ def solve_problem(comm: Any, problem: Problem) -> Solution | None:
             stack.callback(matrix.destroy)
             merge = _merging(same)
             del rows, volume
-        factorise = factorisation_fits(surfaces.count, mesh.degree, loads.shape[1], problem.memory)
+        factorise = factorisation_fits(surfaces.count, loads.shape[1], problem.memory)
         found, method = linear.solve(matrix, (merge.T @ loads).tocsr()[own].tocsc(), factorise=factorise)
     if comm.size > 1:
         whole = np.empty((surfaces.count, found.shape[1])) if comm.rank == 0 else None

@@ -1,4 +1,4 @@
-"""Whether a model fits in memory, and by which method. docs/performance.md has the runs behind these constants."""
+"""Whether a model fits in memory, and by which method."""
 
 import os
 from pathlib import Path
@@ -10,7 +10,7 @@ from . import ranks
 
 MAX_UNKNOWNS = 20_000_000  # past this the matrix outgrows PETSc's 32-bit indices
 UNKNOWNS_PER_CELL = {2: 1.4, 3: 4.6}
-_PROGRAM = 0.5e9  # bytes
+_PROGRAM = 0.5e9  # bytes; this and the rates below follow the peaks that `./lf bench scaling` measures
 
 
 def available_memory() -> float:
@@ -27,28 +27,29 @@ def available_memory() -> float:
     return 0.85 * min(limits)
 
 
-def _to_iterate(unknowns: float, degree: int, fields: int) -> float:
+def _to_iterate(unknowns: float, fields: int) -> float:
     return _PROGRAM + unknowns * (1600 + 16 * fields)
 
 
-def _to_factorise(unknowns: float, degree: int, fields: int) -> float:
-    return _to_iterate(unknowns, degree, fields) + float(75 * unknowns ** (4 / 3))
+def _to_factorise(unknowns: float, fields: int) -> float:
+    return _to_iterate(unknowns, fields) + float(75 * unknowns ** (4 / 3))
 
 
-def factorisation_fits(unknowns: int, degree: int, fields: int, memory: float) -> bool:
+def factorisation_fits(unknowns: int, fields: int, memory: float) -> bool:
     """Whether to factorise within `memory` bytes, or else to iterate."""
-    return _to_factorise(unknowns, degree, fields) <= memory
+    return _to_factorise(unknowns, fields) <= memory
 
 
-def _estimate(model: Model) -> tuple[float, int, int]:
+def _estimate(model: Model) -> tuple[float, int]:
     degree = model.resolution.degree
     cells = model.electrode.cell_estimate(model.tissue, model.resolution)
-    return cells * UNKNOWNS_PER_CELL[degree], degree, len(model.electrode.contacts())
+    return cells * UNKNOWNS_PER_CELL[degree], len(model.electrode.contacts())
 
 
-def memory_needed(model: Model) -> float:
-    """Estimate the peak bytes of a solve, without meshing."""
-    size = _estimate(model)
+def memory_needed(model: Model, unknowns: int = 0) -> float:
+    """Estimate the peak bytes of a solve, without meshing if the `unknowns` are not known."""
+    estimated, fields = _estimate(model)
+    size = unknowns or estimated, fields
     return _to_factorise(*size) if _to_factorise(*size) <= available_memory() else _to_iterate(*size)
 
 
@@ -57,14 +58,14 @@ def check_size(model: Model) -> None:
     check_unknowns(*_estimate(model))
 
 
-def check_unknowns(unknowns: float, degree: int, fields: int) -> None:
+def check_unknowns(unknowns: float, fields: int) -> None:
     """Refuse a number of unknowns that cannot be solved here by either method."""
     mend = "Lower the accuracy, or use fewer or larger contacts and fascicles."
     if unknowns > MAX_UNKNOWNS:
         raise InputError(
             f"this model has about {unknowns:,.0f} unknowns, past the limit of {MAX_UNKNOWNS:,}.", mend, key="accuracy"
         )
-    needed, memory = _to_iterate(unknowns, degree, fields), available_memory() * ranks.count()
+    needed, memory = _to_iterate(unknowns, fields), available_memory() * ranks.count()
     if needed > memory:
         raise InputError(
             f"this model needs about {needed / 1e9:.3g} GB of memory, and there are {memory / 1e9:.3g} GB.",

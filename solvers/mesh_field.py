@@ -10,13 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Flags, Floats, Ints, as_points
-from ..geometry.mesh import EDGES, Mesh
+from ..geometry.mesh import NODES, Mesh
 from . import harmonic
 from .lagrange import lattice
 from .sampling import Sampler, interpolation
 
 _BLOCK = 50_000  # points at a time, which keeps the work in the processor's cache
-_NODES = np.vstack([np.eye(4), np.eye(4)[EDGES].mean(axis=1)])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,9 +68,9 @@ class MeshField:
     def at_nodes(self, slots: Ints) -> Floats:
         """Return Ω, shape (contacts, slots). Slot ``10 * cell + k`` is node k as that conducting cell sees it."""
         if self.mesh.degree == 2:
-            own = np.abs(2 * _NODES[:, None] - lattice(2)).sum(axis=2).argmin(axis=1)
+            own = np.abs(2 * NODES[:, None] - lattice(2)).sum(axis=2).argmin(axis=1)
             return np.asarray(self.coefficients[self.unknowns[slots // 10, own[slots % 10]]].T)
-        return self._values(slots // 10, _NODES[slots % 10]).T
+        return self._values(slots // 10, NODES[slots % 10]).T
 
     def combined(self, names: Sequence[str], weights: ArrayLike) -> Self:
         """Return the lead fields of channels, given their weights on the contacts, shape (channels, contacts).

@@ -22,7 +22,7 @@ from .mesh_field import MeshField
 from .sampling import Sampler
 
 # Part of every key in the cache. Raise it with any change to how a model is meshed or solved.
-METHOD = 6
+METHOD = 7
 
 
 def mesh_key(model: Model) -> str:
@@ -89,7 +89,7 @@ def dipole_field(model: Model, position: ArrayLike, moment: ArrayLike) -> MeshFi
 
 def _problem(mesh: Mesh, model: Model) -> tuple[Problem, Sampler]:
     contacts, sheaths = model.contacts(), model.tissue.sheaths()
-    check_unknowns(len(mesh.conducting) * UNKNOWNS_PER_CELL[mesh.degree], mesh.degree, len(contacts))
+    check_unknowns(len(mesh.conducting) * UNKNOWNS_PER_CELL[mesh.degree], len(contacts))
     if mesh.contacts and np.isfinite(model.electrode.surface_resistance()):
         mesh = crowded(mesh)
     conductivities = _conductivities(mesh, model)

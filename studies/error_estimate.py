@@ -11,6 +11,7 @@ from ..core.errors import InputError
 from ..core.progress import step
 from ..export.page import Page, Part, Table
 from ..geometry.accuracy import RESOLUTIONS
+from ..geometry.cautions import cautions
 from .field_study import FieldStudy
 from .study import Outcome, Study
 
@@ -54,8 +55,10 @@ def check(study: Study) -> None:
 
 
 def run(study: Study, *, tables_only: bool = False) -> Outcome:
-    """Run a study, and add the table of its error estimate if it asks for one."""
+    """Run a study. Add the cautions about its model, and the table of its error estimate if it asks for one."""
     outcome = study.run(tables_only=tables_only)
+    if isinstance(study, FieldStudy) or uses_finite_elements(study):
+        outcome = replace(outcome, warnings=[*cautions(study.model), *outcome.warnings])
     finer = refined(study)
     if finer is None or not uses_finite_elements(study):
         return outcome

@@ -11,7 +11,6 @@ from ..core.errors import InputError
 from ..export.cutaway import section_panel
 from ..export.page import Chart, Page, Panel, Part, Series, Shape, Table
 from ..export.readable import number, quantity
-from ..geometry.cautions import cautions
 from ..geometry.curved_cells import curved_quality, side_area, volumes
 from ..geometry.mesh import EDGES, Mesh
 from ..geometry.model import Model
@@ -100,7 +99,6 @@ class MeshStudy(FieldStudy):
             {"measures": sizes, "regions": regions},
             writers=shown.writers,
             facts={"cells": int(whole["cells"]), "unknowns": int(whole["unknowns"]), "degree": mesh.degree},
-            warnings=cautions(model),
             kept=(shown, np.histogram(quality[mesh.conducting], _QUALITY_STEPS)[0]),
         )
 
@@ -145,7 +143,7 @@ def _summary(model: Model, outcome: Outcome) -> str:
     text = (
         f"At {model.accuracy} accuracy the mesh has {_counted(whole['cells'], 'cell')}. A solve for its "
         f"{_counted(whole['contact_count'], 'contact')} would have {_counted(whole['unknowns'], 'unknown')} "
-        f"and need about {memory_needed(model) / 1e9:.1f} GB."
+        f"and need about {memory_needed(model, int(whole['unknowns'])) / 1e9:.1f} GB."
     )
     if "fascicle_count" in whole:
         area = quantity(whole["fascicle_area"], "m^2", 3)

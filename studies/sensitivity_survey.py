@@ -9,7 +9,6 @@ import pandas as pd
 
 from ..analysis.sensitivity import FascicleGains, Merit
 from ..core.arrays import Floats
-from ..geometry.cautions import cautions
 from ..geometry.model import Model
 from ..geometry.wall_layout import axial
 from ..solvers.mesh_field import MeshField
@@ -85,7 +84,7 @@ class Survey:
         return found
 
     def warnings(self) -> list[str]:
-        found = cautions(self.model)
+        found: list[str] = []
         for name, merit in self.merits.items():
             if np.isnan(merit.surface):
                 found.append(
