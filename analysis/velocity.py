@@ -21,16 +21,6 @@ class VelocitySpectrum:
     best_agreement: float
 
 
-def delay_and_add(samples: Floats, positions: Floats, rate: float, velocity: float) -> Floats:
-    """Return the mean of channels (channels, samples) at `positions` along x, each moved to x = 0 at `velocity`."""
-    from scipy import fft
-
-    lead = positions / velocity * rate
-    size = fft.next_fast_len(samples.shape[1] + int(np.abs(lead).max()) + 2, real=True)
-    turned = fft.rfft(samples, size) * np.exp(2j * np.pi * np.outer(lead, fft.rfftfreq(size)))
-    return np.asarray(fft.irfft(turned.mean(axis=0), size)[: samples.shape[1]])
-
-
 def velocity_spectrum(
     lines: list[tuple[Floats, Floats]], rate: float, slowest: float, fastest: float, apart: float = 0.0
 ) -> VelocitySpectrum:

@@ -12,6 +12,7 @@ from ..core.spec import Spec
 from ..core.units import Quantity
 
 MAX_PHASE = 0.02  # s
+MAX_SECOND_HEIGHT = 20  # times that of the first phase
 STEPS_PER_PHASE = 10  # at least
 
 Width = Annotated[float, Quantity("s", "ms", 5e-6, MAX_PHASE)]
@@ -30,10 +31,13 @@ class Pulse(Spec):
     """Biphasic: of the second phase, which is lower in proportion. By default `width`."""
 
     @model_validator(mode="after")
-    def _second_phase_exists(self) -> Self:
+    def _second_phase_fits(self) -> Self:
         for key in ("gap", "second_width"):
             if self.shape == "monophasic" and getattr(self, key):
                 raise InputError("a monophasic pulse has no second phase.", 'Set shape = "biphasic".', key=key)
+        if self.second_width and self.width > MAX_SECOND_HEIGHT * self.second_width * (1 + 1e-9):
+            problem = f"so short a second phase would be over {MAX_SECOND_HEIGHT} times as high as the first."
+            raise InputError(problem, "Widen it.", key="second_width")
         return self
 
     @property

@@ -13,7 +13,7 @@ from ..core.spec import InputFile, Spec
 from ..core.units import Quantity, show
 from ..geometry.tissue import Tissue
 from .fibre_table import MAX_FIBRES, FibreTable, read_fibres
-from .myelin import LARGEST, SMALLEST
+from .mrg import THICKEST, THINNEST
 from .nerve_fibre import FibreDiameter
 from .placement import check_fascicle, fascicle_at, fascicles_of, outside_fascicle, scatter
 
@@ -58,7 +58,7 @@ class Census(Spec):
 
     @property
     def _range(self) -> tuple[float, float]:
-        return (SMALLEST, LARGEST) if self.fibres == "myelinated" else (5e-8, 1e-3)
+        return (THINNEST, THICKEST) if self.fibres == "myelinated" else (5e-8, 1e-3)
 
     @cached_property
     def _table(self) -> FibreTable | None:

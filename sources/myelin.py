@@ -11,8 +11,6 @@ from .action_potential import ActionPotential, bandwidth
 from .bundle import Axon
 from .mrg_spike import travelling_spike
 
-SMALLEST, LARGEST = mrg.THINNEST, mrg.THICKEST
-
 _DIAMETERS = np.union1d(mrg.TABLE[:, 0], [3.0, 4.0, 5.0]) * 1e-6
 _STEP = 2e-6
 # The current is kept from before a node's peak until it is a hundredth of its height, and then faded.

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.errors import blame
 from ..core.spec import InputFile
 from ..core.units import Coordinate, Quantity, Speed
-from . import myelin
+from . import mrg, myelin
 from .action_potential import read_action_potential
 from .bundle import Axon
 from .fibre_lines import Course
@@ -19,7 +19,7 @@ class MyelinatedFibre(NerveFibre):
     """An endless myelinated fibre. Its internode, velocity and waveform follow from its diameter, by the MRG model."""
 
     kind: Literal["myelinated"] = "myelinated"
-    diameter: Annotated[float, Quantity("m", "um", myelin.SMALLEST, myelin.LARGEST)] | None = None
+    diameter: Annotated[float, Quantity("m", "um", mrg.THINNEST, mrg.THICKEST)] | None = None
     """With the myelin. By default that which conducts at `velocity`, or else 10 µm."""
     velocity: Speed | None = None
     """In place of the model's own for this diameter."""

@@ -64,11 +64,11 @@ class Population(Census, Activity):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for firing, keys in _ONLY_FOR.items():
-            if firing != self.firing and (idle := self.changed(keys)):
+            if firing != self.firing and (idle := self._changed(keys)):
                 raise InputError(
                     f"this has no effect on {self.firing} firing.", f'Remove it, or set firing = "{firing}".', key=idle
                 )
-        if self.fibres == "myelinated" and self.changed(("velocity",)):
+        if self.fibres == "myelinated" and self._changed(("velocity",)):
             raise InputError("a myelinated fibre's diameter sets its velocity.", "Give `diameters`.", key="velocity")
         if self.firing_rate * self.refractory >= 1:
             raise InputError(
@@ -79,7 +79,7 @@ class Population(Census, Activity):
         check_bursts(self.bursts)
         return self
 
-    def changed(self, keys: tuple[str, ...]) -> str:
+    def _changed(self, keys: tuple[str, ...]) -> str:
         """Return the first of these keys that is not at its default."""
         return next((key for key in keys if getattr(self, key) != type(self).model_fields[key].default), "")
 

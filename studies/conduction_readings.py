@@ -11,7 +11,7 @@ from ..core.arrays import Floats
 from ..sources.activity import Clock
 from .conduction_tables import Response
 from .conduction_volleys import Volleys
-from .stimulation_setup import Row
+from .study import Row
 
 FASTEST = 200.0  # m/s: no response is sought before a spike this fast could have come
 _UNITS = {"amplitude": "V", "peak_to_peak": "V", "area": "V*s", "phases": "1"}

@@ -18,8 +18,8 @@ from ..sources.activity import Activity
 from ..sources.motor_pool import MotorPool
 from ..sources.muscle_source import MuscleSource
 from .recording_analysis import Analysis, Finding, Take
-from .recording_measures import Row
 from .recording_velocity import channel_lines
+from .study import Row
 
 
 @dataclass(frozen=True, eq=False)

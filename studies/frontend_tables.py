@@ -9,8 +9,8 @@ import pandas as pd
 from ..circuits import response
 from ..circuits.circuit import Circuit
 from ..core.arrays import Floats
+from .study import Row
 
-Row = tuple[str, str, float, str]  # of `measures`
 Quantities = Mapping[str, tuple[Floats, str]]  # values, whose last axis is the channel, and their unit
 
 

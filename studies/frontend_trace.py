@@ -17,7 +17,8 @@ from ..core.errors import InputError
 from ..core.progress import step
 from ..export.signals import write_bdf
 from ..geometry.electrode import Contact
-from .frontend_tables import Row, by_channel
+from .frontend_tables import by_channel
+from .study import Row
 
 SHOWN_CHANNELS = 8
 SHOWN_SAMPLES = 200_000

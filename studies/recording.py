@@ -16,7 +16,8 @@ from ..circuits.frontend import Frontend
 from ..core.errors import InputError, blame, under
 from ..core.field import LeadField
 from ..core.units import Duration, Frequency, Quantity, show
-from ..export.page import Page
+from ..export.page import Page, Part
+from ..geometry.cautions import cautions
 from ..geometry.model import Model
 from ..solvers.analytic import analytic_field
 from ..sources.activity import Activity, Clock
@@ -43,6 +44,7 @@ class _Kept:
     traces: Traces
     findings: Mapping[str, Finding]
     shown: ShownField
+    assumptions: str  # of the analytic model, if one was used
 
 
 class Recording(Claiming, FieldStudy):
@@ -176,6 +178,7 @@ class Recording(Claiming, FieldStudy):
         take, contact_rows, warnings = self.setup.record(self.model)
         rows, findings = [*channel_measures(take, self.setup.noisy), *contact_rows], {}
         tables: dict[str, pd.DataFrame] = {}
+        warnings = [*cautions(self.model), *warnings]
         for name, analysis in self.analysis.items():
             with under(f"analysis.{name}"):
                 findings[analysis.kind] = found = analysis.run(take)
@@ -194,7 +197,7 @@ class Recording(Claiming, FieldStudy):
         if self.animation:
             writers.append(self.animation.writer(self.setup, take))
         facts = {"sample_rate_hz": take.clock.rate, "duration_s": take.clock.duration} | shown.facts
-        kept = _Kept(Traces.of(take, self.setup.noisy), findings, shown)
+        kept = _Kept(Traces.of(take, self.setup.noisy), findings, shown, getattr(take.field, "assumptions", ""))
         return Outcome(tables, {"signals": arrays}, writers, facts, warnings, kept)
 
     @classmethod
@@ -217,10 +220,17 @@ class Recording(Claiming, FieldStudy):
         fields = field_part(
             {name: outcome.kept.shown for name, (_, outcome) in designs.items() if name in first.values()}
         )
+        assumed = dict.fromkeys(outcome.kept.assumptions for _, outcome in designs.values() if outcome.kept.assumptions)
         return Page(
             page.title,
             [*(item for each in further for item in each.answer), *map(str, claims.items[:1]), *page.answer],
-            [*(part for each in further for part in each.parts), claims, *page.parts, fields],
+            [
+                *(part for each in further for part in each.parts),
+                claims,
+                *page.parts,
+                fields,
+                Part("Analytic model", list(assumed)),
+            ],
         )
 
 

@@ -15,6 +15,7 @@ from ..export.page import Page
 from ..geometry.electrode import Montage
 from ..geometry.model import Model
 from ..sources.activity import Activity, Clock, Part
+from .study import Row
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ class Take:
 class Finding:
     """What one analysis found in one design."""
 
-    measures: Sequence[tuple[str, str, float, str]] = ()  # channel or "", measure, SI value, unit
+    measures: Sequence[Row] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # tidy, with `value` and `unit` columns
     warnings: Sequence[str] = ()
     kept: Any = None  # what `present` needs; keep it small

@@ -8,8 +8,7 @@ from ..analysis.waveform import decibels, peak, rms
 from ..core.arrays import Floats
 from ..geometry.electrode import Montage
 from .recording_analysis import Take
-
-Row = tuple[str, str, float, str]
+from .study import Row
 
 
 def measure_names(noisy: bool, interfered: bool) -> list[str]:

@@ -17,7 +17,7 @@ from ..core.progress import track
 from ..core.units import Duration, Quantity
 from ..export.page import Page
 from ..geometry.model import Model
-from ..sources import myelin
+from ..sources import mrg, myelin
 from ..sources.activity import Activity, Clock, Part, Spikes
 from ..sources.bundle import Bundle
 from ..sources.fibre_lines import Course
@@ -107,7 +107,7 @@ class SeparationAnalysis(Analysis):
     """Locates the active fascicles and separates their signals, by a beamformer from the lead field and blind."""
 
     kind: Literal["separation"] = "separation"
-    probe: Annotated[float, Quantity("m", "um", myelin.SMALLEST, myelin.LARGEST)] = 10e-6
+    probe: Annotated[float, Quantity("m", "um", mrg.THINNEST, mrg.THICKEST)] = 10e-6
     """The diameter of the myelinated fibres that the beamformer expects."""
     components: int | None = Field(default=None, ge=1, le=MAX_CHANNELS)
     """How many the blind method seeks. By default as many as there are active fascicles."""

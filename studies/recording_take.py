@@ -20,7 +20,8 @@ from ..solvers.memory import available_memory
 from ..sources.activity import Activity, Clock, Part
 from ..sources.placement import fascicles_of
 from .recording_analysis import Take
-from .recording_measures import Row, contact_measures
+from .recording_measures import contact_measures
+from .study import Row
 
 MAX_VALUES = 1_000_000_000  # samples × contacts, or × channels
 LEAST_SAMPLES = 16

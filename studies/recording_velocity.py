@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
-from ..analysis.velocity import VelocitySpectrum, velocity_spectrum
+from ..analysis.velocity import MAX_DELAYS, VelocitySpectrum, velocity_spectrum
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
-from ..core.units import Speed
+from ..core.units import Speed, show
 from ..export.page import Chart, Page, Panel, Part, Series, Table
 from ..geometry.electrode import Electrode
 from ..geometry.model import Model
@@ -61,8 +61,15 @@ class VelocityAnalysis(Analysis):
     def _spectra(self, take: Take) -> tuple[VelocitySpectrum, VelocitySpectrum]:
         """Return the spectrum, and what chance makes of the same channels once they are slid far apart in time."""
         lines, length = channel_lines(take.model.electrode)
+        span = max(float(np.ptp(x)) for _, x in lines)
+        if self.slowest < (least := span * take.rate / (MAX_DELAYS // 2)):
+            raise InputError(
+                f"at {show(take.rate, 'Hz')} this needs over {MAX_DELAYS // 2:,} delays each way, a sample apart.",
+                f"Raise it to {1.01 * least:.3g} m/s, or sample more slowly.",
+                key="slowest",
+            )
         # Channels that share a contact share its noise, at no delay. They are paired only if there are no others.
-        apart = 1.001 * length if max(np.ptp(x) for _, x in lines) > 1.001 * length else 0.0
+        apart = 1.001 * length if span > 1.001 * length else 0.0
         count = take.samples.shape[1]
         true = [(take.samples[channels], x) for channels, x in lines]
         slid = [(np.array([np.roll(row, k * count // len(x)) for k, row in enumerate(rows)]), x) for rows, x in true]
@@ -112,7 +119,10 @@ class VelocityAnalysis(Analysis):
         )
         errors = [abs(best / true - 1) for _, best, true in kept.values() if np.isfinite(best / true)]
         answer = f"Delay-and-add finds a velocity in {(table['Toward'] != '').sum()} of {len(kept)} designs"
-        answer += f", at worst {max(errors):.1%} from the fibres' mean." if errors else "."
+        if len(kept) == 1:
+            speed, way = table.loc[0, ["Found (m/s)", "Toward"]]
+            answer = f"Delay-and-add finds {f'{speed} m/s toward {way}' if way else 'no velocity'}"
+        answer += f", {'at worst ' * (len(errors) > 1)}{max(errors):.1%} from the fibres' mean." if errors else "."
         panels = [
             Panel(
                 "Speed (m/s)",

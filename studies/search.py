@@ -21,7 +21,7 @@ from .recipe import Builder, Recipe
 from .recording import Recording
 from .search_page import Searched, search_page
 from .search_space import Space
-from .study import Outcome, measures
+from .study import Outcome, Row, measures
 from .task import PointResult
 
 TRIES = 40  # for each design to solve, before the rest are given up as unbuildable
@@ -109,7 +109,7 @@ class Search(Recording):
                     f"{name[:60]!r} is neither a measure of this recording nor a varied key.", mend, key=key
                 )
 
-    def _values(self, numbers: Numbers, result: PointResult) -> list[tuple[str, str, float, str]]:
+    def _values(self, numbers: Numbers, result: PointResult) -> list[Row]:
         """Return each objective's channel, name, SI value and unit for one design."""
         table, channel = result.tables["measures"], self.search.channel
         self._check_objectives(table["measure"].unique())

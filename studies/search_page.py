@@ -66,6 +66,8 @@ def search_page(searches: Mapping[str, Searched], claims: Part) -> Page:
             f"Of {len(rows)} designs{named}, {len(front)} are beaten by no other in every objective ({aims}). "
             f"The one nearest the best of each has {choice}."
         )
+        if len(front) == len(rows) > 2:
+            answer.append("A front of every design rules none out. Use fewer objectives, or more `points`.")
         if number == 0:
             some = front.index[np.unique(np.linspace(0, len(front) - 1, MOST_ROWS - 1).round().astype(int))]
             answer.append(Table(f"The trade-off front{named}.", front[front.index.isin([*some, found.chosen])]))

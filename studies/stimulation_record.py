@@ -18,7 +18,8 @@ from ..geometry.electrode import Electrode
 from ..solvers.mesh_field import MeshField
 from ..sources.mrg_engine import STEP
 from .stimulation_recruitment import Recruitment
-from .stimulation_setup import Row, potential_of, stimulus_of
+from .stimulation_setup import potential_of, stimulus_of
+from .study import Row
 
 MAX_SWEEP = 0.2  # s
 MAX_STEPS = 200_000  # in a sweep

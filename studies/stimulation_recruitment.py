@@ -16,7 +16,8 @@ from ..core.units import show
 from ..sources import mrg
 from ..sources.excitation import Engine, Potential
 from .stimulation_fibres import Fibres, StimulatedFibres, lines
-from .stimulation_setup import Row, potential_of, stimulus_of
+from .stimulation_setup import potential_of, stimulus_of
+from .study import Row
 
 _STATIONS = 161  # along a fibre, where its potential is tabulated
 _LEVELS = 120  # of amplitude in a recruitment curve

@@ -15,8 +15,7 @@ from ..geometry.layered import LayeredTissue
 from ..geometry.model import Model
 from ..solvers.mesh_field import MeshField
 from ..sources.excitation import Potential, Stimulus
-
-Row = tuple[str, str, float, str]  # of the table of measures
+from .study import Row
 
 REACH = 3  # how far along x the field of a contact matters, in distances from it to the fibres
 TAIL = 5e-4  # s of a constant-voltage pulse's discharge that the fibres feel

@@ -14,6 +14,8 @@ from ..export.page import Page
 if TYPE_CHECKING:
     import xarray as xr
 
+Row = tuple[str, str, float, str]  # of the table `measures`: channel, measure, SI value, unit
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -51,6 +53,6 @@ class Study(Spec):
         """Compare the designs, the answer first."""
 
 
-def measures(rows: Iterable[tuple[str, str, float, str]]) -> pd.DataFrame:
-    """Make the table `measures` from (channel, measure, SI value, unit). The channel is "" where none applies."""
+def measures(rows: Iterable[Row]) -> pd.DataFrame:
+    """Make the table `measures` from its rows. The channel is "" where none applies."""
     return pd.DataFrame(list(rows), columns=["channel", "measure", "value", "unit"]).astype({"value": float})

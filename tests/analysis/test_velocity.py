@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from leadfield.analysis.velocity import delay_and_add, velocity_spectrum
+from leadfield.analysis.velocity import velocity_spectrum
 
 RATE, X = 5e4, np.array([-9e-3, -3e-3, 0, 4e-3, 9e-3])
 
@@ -21,7 +21,3 @@ def test_a_wave_in_noise_gives_its_velocity_and_its_direction(speed, way):
 
 def test_a_velocity_beyond_the_search_is_not_reported_as_the_bound():
     assert np.isnan(velocity_spectrum([(wave(300), X)], RATE, 5, 200).best)
-
-
-def test_delaying_and_adding_gives_the_wave_at_the_origin():
-    assert delay_and_add(wave(-23), X, RATE, -23) == approx(wave(-23)[2], abs=1e-6)

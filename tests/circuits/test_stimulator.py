@@ -39,7 +39,7 @@ def heard(frontend, field=FIELD, **keys):
     return sweep.times, sweep.values[0]
 
 
-@given(st.floats(5e-6, 1e-3), st.floats(0, 1e-3), st.floats(5e-6, 1e-3))
+@given(st.floats(5e-6, 1e-3), st.floats(0, 1e-3), st.floats(5e-5, 1e-3))
 def test_a_biphasic_pulse_is_balanced_at_any_step(width, gap, second):
     pulse = Pulse(shape="biphasic", width=width, gap=gap, second_width=second)
     step = pulse.step(5e-6)

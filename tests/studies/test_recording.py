@@ -77,6 +77,11 @@ def test_a_front_end_filters_the_signal_and_results_stay_referred_to_the_input()
     assert measured(OPEN | {"frontend": {"lowpass": "1 kHz"}})["peak_to_peak"] < 0.6 * bare
 
 
+def test_a_key_of_the_electrode_that_does_nothing_is_warned_of():
+    (warning,) = run(OPEN | {"electrode": OPEN["electrode"] | {"rings": 5}}).warnings
+    assert "electrode.rings has no effect" in warning
+
+
 def test_blanking_is_said_to_do_nothing_in_a_recording():
     assert "blanking has no effect" in run(OPEN | {"frontend": {"blanking": "1 ms"}}).warnings[-1]
 

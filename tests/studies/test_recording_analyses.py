@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from leadfield.core.errors import InputError
 from leadfield.export.page import Table
 from leadfield.export.tables import write_table
 from leadfield.geometry.cuff import Cuff
@@ -52,6 +53,12 @@ def run(table, tables_only=True):
     outcome = study.run(tables_only=tables_only)
     rows = outcome.tables["measures"]
     return study, outcome, rows[rows["channel"].isin(["", "optimised"])].set_index("measure")["value"]
+
+
+def test_a_search_too_wide_to_resolve_the_delays_is_refused():
+    with pytest.raises(InputError, match="Raise it to") as caught:
+        run(RINGS | {"analysis": {"velocity": {"slowest": "0.01 m/s"}}})
+    assert caught.value.key == "analysis.velocity.slowest"
 
 
 @pytest.mark.parametrize("velocity", [20, -35, 55, -80])

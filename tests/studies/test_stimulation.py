@@ -99,6 +99,11 @@ def test_a_run_records_artifact_and_response_beside_the_stimulator_and_reports_t
             {"population": {"positions": [["0 mm", "0 mm"]], "diameters": [{"mean": "1 um"}]}},
             "population.diameters",
         ),
+        (
+            POINT,
+            {"stimulator": {"shape": "biphasic", "width": "20 ms", "second_width": "5 us"}},
+            "stimulator.second_width",
+        ),
         (POINT, {"target": 0}, "target"),
         (CUFF, {"steer": True}, "target"),
         (CUFF, {"steer": True, "target": 0, "stimulator": {"cathode": "c0"}}, "stimulator.cathode"),
