@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Flags, Floats, Ints
 from .mesh import EDGES, Mesh
 
 LEAST_QUALITY = 0.1  # a cell's smallest Jacobian as a share of the straight cell's
@@ -98,14 +98,12 @@ def unfolded(mesh: Mesh) -> Mesh:
     bad = bad[~(curved_quality(nodes[mesh.cells[bad]]) >= LEAST_QUALITY)]
     if not len(bad):
         return mesh
-    free = np.ones(len(nodes), dtype=bool)
-    differs = (mesh.facing < 0) | (mesh.region[mesh.facing // 4] != np.repeat(mesh.region, 4))
-    free[mesh.cells[:, :4]] = free[mesh.side_nodes(np.flatnonzero(differs))] = False
+    free = _freedom(mesh)
     for attempt in range(40):
         moved = np.zeros(len(nodes), dtype=bool)
         cells = mesh.cells[bad]
         if attempt < 25:
-            moved[cells] = free[cells]
+            moved[cells] = free[cells].any(axis=2)
             nodes += _relief(nodes, cells, free)
         else:
             moved[cells[:, 4:]] = True
@@ -118,7 +116,21 @@ def unfolded(mesh: Mesh) -> Mesh:
     return replace(mesh, nodes=nodes)
 
 
-def _relief(nodes: Floats, cells: Ints, free: np.ndarray) -> Floats:
+def _freedom(mesh: Mesh) -> Flags:
+    """Flag the coordinates of each node that can change while every surface keeps its shape.
+
+    Edges within a flat end may bend in its plane. An outline that was straightened there would stay so all along x.
+    """
+    sides = np.flatnonzero((mesh.facing < 0) | (mesh.region[mesh.facing // 4] != np.repeat(mesh.region, 4)))
+    on = mesh.side_nodes(sides)
+    flat = np.ptp(mesh.nodes[on, 0], axis=1) < 1e-12 * np.ptp(mesh.nodes[:, 0])
+    end = flat & (mesh.facing[sides] < 0) & ~np.isin(sides, np.concatenate([[-1], *mesh.contact_sides.values()]))
+    free = np.ones(mesh.nodes.shape, dtype=bool)
+    free[mesh.cells[:, :4]] = free[on[~end]] = free[on, 0] = False
+    return free
+
+
+def _relief(nodes: Floats, cells: Ints, free: Flags) -> Floats:
     """Return the least movement of free nodes that would lift each cell's worst Jacobian well clear of the limit."""
     corners = nodes[cells]
     jacobians, straight = _jacobians(corners, _PROBES), determinants(frames(corners))
@@ -126,7 +138,7 @@ def _relief(nodes: Floats, cells: Ints, free: np.ndarray) -> Floats:
         ratios = determinants(jacobians) / straight[:, None]
         worst = ratios.argmin(axis=1)
         ratio, jacobian = ratios[range(len(cells)), worst], jacobians[range(len(cells)), worst]
-        slope = shape_slopes(_PROBES)[worst] @ inverses(jacobian) * ratio[:, None, None] * free[cells][..., None]
+        slope = shape_slopes(_PROBES)[worst] @ inverses(jacobian) * ratio[:, None, None] * free[cells]
         steps = slope * ((2.5 * LEAST_QUALITY - ratio) / (slope**2).sum(axis=(1, 2)))[:, None, None]
         reach = 0.05 * np.linalg.norm(corners[:, EDGES[:, 0]] - corners[:, EDGES[:, 1]], axis=2).min(axis=1)
         steps *= np.minimum(1, reach / np.linalg.norm(steps, axis=2).max(axis=1))[:, None, None]

@@ -17,6 +17,8 @@ def test_a_random_geometry_solves_with_a_symmetric_positive_impedance_matrix(att
     assert attempt(seed).startswith("solved")
 
 
-@pytest.mark.parametrize(("seed", "cause"), [(6, "touches the bore"), (10, "could not be packed"), (18, "slit cuts")])
+@pytest.mark.parametrize(
+    ("seed", "cause"), [(6, "no room in the bore"), (10, "could not be packed"), (18, "slit cuts")]
+)
 def test_a_random_geometry_that_cannot_be_built_is_refused_with_its_cause(attempt, seed, cause):
     assert cause in attempt(seed)
