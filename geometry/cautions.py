@@ -6,6 +6,8 @@ Those are warned of and not refused, since designs share a table.
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from .cuff import Cuff
 from .cuff_checks import fills_bore
 from .electrode import Electrode
@@ -21,7 +23,19 @@ def cautions(model: Model) -> list[str]:
     notes = model.tissue.cross_section().notes if isinstance(model.tissue, AxialTissue) else ()
     given = {key for key in model.electrode.model_fields_set if getattr(model.electrode, key) is not None}
     unread = [f"electrode.{key} has no effect: {why}." for key, why in _unread(model) if key in given]
-    return [*notes, *unread, *_wrapping(model.electrode)]
+    return [*notes, *unread, *_wrapping(model.electrode), *_rounded(model.electrode)]
+
+
+def _rounded(electrode: Electrode) -> Iterator[str]:
+    """Weights such as 1 and six of −0.1667 were meant to cancel, and what is left over caps the rejection."""
+    montage = electrode.channels()
+    left = np.abs(montage.weights.sum(axis=1)) / np.abs(montage.weights).max(axis=1)
+    for k in np.flatnonzero((left > 1e-7) & (left < 0.03))[:1]:
+        yield (
+            f"electrode.montage: the weights of {montage.names[k]} sum to {montage.weights[k].sum():.2g}, so it "
+            f"rejects a common voltage by only {-20 * math.log10(left[k]):.0f} dB. If they should cancel, "
+            "write fractions such as -1/6."
+        )
 
 
 def _wrapping(cuff: Electrode) -> Iterator[str]:

@@ -16,7 +16,6 @@ from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, blame, under
 from ..core.units import Distance, Quantity, show
 from ..export.page import Page
-from ..geometry.cautions import cautions
 from ..geometry.electrode import Montage
 from ..geometry.layered import LayeredTissue
 from ..solvers.solve import lead_field
@@ -191,10 +190,7 @@ class Conduction(Claiming, FieldStudy):
     def run(self, *, tables_only: bool = False) -> Outcome:
         field, readings, rows, stimuli = lead_field(self.model), Readings(self._cathodes), [], {}
         listeners = {kind: self._listener(kind, field) for kind in self._responses}
-        warnings = [
-            *cautions(self.model),
-            *dict.fromkeys(text for each in listeners.values() for text in each.circuit.warnings),
-        ]
+        warnings = list(dict.fromkeys(text for each in listeners.values() for text in each.circuit.warnings))
         for name, site in self._sites.items():
             connection, clock = site.connect(self.electrode, field), self._clock(name)
             volleys = self._preparation.volleys(name, site, connection, field, clock)

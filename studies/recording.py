@@ -17,7 +17,6 @@ from ..core.errors import InputError, blame, under
 from ..core.field import LeadField
 from ..core.units import Duration, Frequency, Quantity, show
 from ..export.page import Page, Part
-from ..geometry.cautions import cautions
 from ..geometry.model import Model
 from ..solvers.analytic import analytic_field
 from ..sources.activity import Activity, Clock
@@ -178,7 +177,6 @@ class Recording(Claiming, FieldStudy):
         take, contact_rows, warnings = self.setup.record(self.model)
         rows, findings = [*channel_measures(take, self.setup.noisy), *contact_rows], {}
         tables: dict[str, pd.DataFrame] = {}
-        warnings = [*cautions(self.model), *warnings]
         for name, analysis in self.analysis.items():
             with under(f"analysis.{name}"):
                 findings[analysis.kind] = found = analysis.run(take)

@@ -14,7 +14,6 @@ from ..core.arrays import Ints
 from ..core.errors import InputError, blame, under
 from ..core.field import LeadField
 from ..export.page import Page
-from ..geometry.cautions import cautions
 from ..geometry.electrode import Montage
 from ..solvers.analytic import analytic_field
 from ..solvers.mesh_field import MeshField
@@ -140,7 +139,6 @@ class Stimulation(Claiming, FieldStudy):
         with under("stimulator"):
             connection = stimulator.connect(self.electrode, field)
         contacts, rows, warnings = dose_table(connection, stimulator.amplitude, field.contacts)
-        warnings += cautions(self.model)
         if stimulator.lead_capacitance and not self._recording:
             warnings.append("stimulator.lead_capacitance has no effect: there is no [recording].")
         tables, arrays, recruitment = {"contacts": contacts}, {}, None

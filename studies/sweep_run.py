@@ -83,6 +83,8 @@ def run_sweep(plan: Plan) -> Computed:
     ended = grid.points.assign(status=statuses, problem=[result.error for result in results])
     counts = Counter(warning for result in results for warning in set(result.warnings))
     warnings += [f"{text} (at {counts[text]} of {len(points)} points)" for text in sorted(counts)]
+    if any(getattr(study, "claims", None) for study in studies.values()):
+        warnings.append("A sweep does not evaluate claims. To test them, run one point alone with --set.")
 
     title = next(iter(studies.values())).title or f"Sweep of {plan.name}"
     page, notes = sweep_page(title, grid, ended, tables)

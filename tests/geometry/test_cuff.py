@@ -112,6 +112,13 @@ def test_a_patch_that_wraps_past_itself_is_warned_of():
         assert not cautions(Model(Nerve(), fitting))
 
 
+@pytest.mark.parametrize(("third", "warned"), [("0.333", ["60 dB"]), ("1/3", []), ("0.25", [])])
+def test_weights_that_all_but_cancel_are_warned_of(tmp_path, third, warned):
+    (tmp_path / "weights.csv").write_text(f"channel,c0,c1,c2,c3\na,1,-{third},-{third},-{third}\n")
+    found = cautions(Model(Nerve(), Cuff(layout="triangular", montage=tmp_path / "weights.csv")))
+    assert [text.partition("by only ")[2][:5] for text in found] == warned
+
+
 def test_ingrowth_that_cannot_unbalance_the_cuff_is_warned_of():
     cuff = Cuff(ingrowth={"length": "3 mm"})
     assert not cautions(Model(Nerve(), cuff))

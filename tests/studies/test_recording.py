@@ -6,6 +6,7 @@ from pytest import approx
 
 from leadfield.core.errors import InputError
 from leadfield.export.tables import write_arrays
+from leadfield.studies import error_estimate
 from leadfield.studies.recording import Recording
 from leadfield.studies.recording_measures import imbalance
 
@@ -78,7 +79,7 @@ def test_a_front_end_filters_the_signal_and_results_stay_referred_to_the_input()
 
 
 def test_a_key_of_the_electrode_that_does_nothing_is_warned_of():
-    (warning,) = run(OPEN | {"electrode": OPEN["electrode"] | {"rings": 5}}).warnings
+    (warning,) = error_estimate.run(Recording.read(OPEN | {"electrode": OPEN["electrode"] | {"rings": 5}})).warnings
     assert "electrode.rings has no effect" in warning
 
 
