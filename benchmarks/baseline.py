@@ -13,6 +13,7 @@ from leadfield.geometry.mesh import Mesh
 from leadfield.solvers.fenics import cut_open, function_space, import_dolfinx
 
 TOLERANCE = 1e-8  # of CG; the benchmark reports how closely the two solutions then agree
+THRESHOLD = 0.02  # GAMG's: faster here than none, 0.05 or 0.1. SOR smoothing gains nothing.
 
 
 def lead_fields(mesh: Mesh, conductivity: float) -> list[Any]:
@@ -46,6 +47,10 @@ def lead_fields(mesh: Mesh, conductivity: float) -> list[Any]:
     solver.setOperators(matrix)
     solver.setType("cg")
     solver.getPC().setType("gamg")
+    options = PETSc.Options("baseline_")
+    options["pc_gamg_threshold"] = THRESHOLD
+    solver.setOptionsPrefix("baseline_")
+    solver.setFromOptions()
     solver.setTolerances(rtol=TOLERANCE, max_it=5000)
 
     fields = []

@@ -45,7 +45,10 @@ def _source_sweep() -> Iterator[Figure]:
 
 
 def _jobs() -> Iterator[Figure]:
-    one, two = (timed_run(["run", "spacing-sweep", "--jobs", jobs], environment=ONE_THREAD) for jobs in "12")
-    yield Figure("spacing-sweep, one job of one thread", one.seconds, "s")
-    yield Figure("spacing-sweep, speed of two jobs against one", one.seconds / two.seconds, "×", at_least=1.6)
-    yield Figure("spacing-sweep, peak memory of two jobs", two.peak_bytes / 1e9, "GB")
+    """The target is held at the default accuracy. A draft is so short that starting and drawing weigh on it."""
+    for accuracy, target in (("normal", 1.6), ("draft", None)):
+        run, name = ["run", "spacing-sweep", "--set", f"accuracy={accuracy}"], f"spacing-sweep at {accuracy}"
+        one, two = (timed_run([*run, "--jobs", jobs], environment=ONE_THREAD) for jobs in "12")
+        yield Figure(f"{name}, one job of one thread", one.seconds, "s")
+        yield Figure(f"{name}, speed of two jobs against one", one.seconds / two.seconds, "×", at_least=target)
+        yield Figure(f"{name}, peak memory of two jobs", two.peak_bytes / 1e9, "GB")
