@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from ..core.arrays import Floats, Ints
 from ..core.native import library
-from ..geometry.curved_cells import frames, inverses, shape_values
+from ..geometry.curved_cells import frames, inverses, shape_slopes, shape_values
 from ..geometry.mesh import EDGES, Mesh
 
 # A point this share of a curved cell's height outside it counts as on the surface that the cell only approximates.
@@ -41,8 +41,11 @@ class Locator:
         kinds = (np.float64, np.int64, np.int64, np.uint8, np.float64)
         self._parts = [np.ascontiguousarray(part, kind) for part, kind in zip(parts, kinds, strict=True)]
 
-    def find(self, points: Floats, start: Ints | None = None) -> tuple[Ints, Floats]:
-        """Return the cells (-1 outside the mesh) and the barycentric coordinates, beginning at `start` if given."""
+    def find(self, points: Floats, start: Ints | None = None, reach: float = ON_SURFACE) -> tuple[Ints, Floats]:
+        """Return the cells (-1 outside the mesh) and the barycentric coordinates, beginning at `start` if given.
+
+        A point up to `reach` of a curved cell's height outside it is moved onto its surface.
+        """
         nearest = self._tree.query(points, eps=3.0)[1] if start is None else start
         cells, barycentric = self._call(_kernels().find, points, nearest.clip(max=len(self._frames) - 1))
         depth = np.minimum.reduce(list(barycentric.T))
@@ -50,7 +53,7 @@ class Locator:
         doubtful = np.flatnonzero(lost | (~self.mesh.conducts[cells] & (depth < 0.1)))
         cells[lost] = -1
         for first in range(0, len(doubtful), 2000):
-            self._search(points, cells, barycentric, doubtful[first : first + 2000])
+            self._search(points, cells, barycentric, doubtful[first : first + 2000], reach)
         return cells, barycentric
 
     def height(self, cells: Ints) -> Floats:
@@ -60,6 +63,19 @@ class Locator:
     def coordinates(self, points: Floats, cells: Ints) -> Floats:
         """Return each point's barycentric coordinates in its given cell, whether it lies inside or not."""
         return self._call(_kernels().coordinates, points, cells)[1]
+
+    def beside(self, cells: Ints, barycentric: Floats, offsets: Floats) -> Floats:
+        """Return the coordinates, in the same cells, of points that lie small `offsets` (cells, n, 3) from these.
+
+        Just past a nearly folded cell its map may have no inverse, and its tangent map then serves.
+        """
+        nodes, count = self.mesh.nodes[self.mesh.cells[cells]], offsets.shape[1]
+        steps = offsets @ inverses(nodes.transpose(0, 2, 1) @ shape_slopes(barycentric)).transpose(0, 2, 1)
+        tangent = barycentric[:, None] + np.concatenate([-steps.sum(axis=2, keepdims=True), steps], axis=2)
+        points = shape_values(barycentric)[:, None] @ nodes + offsets
+        exact = self.coordinates(points.reshape(-1, 3), np.repeat(cells, count)).reshape(-1, count, 4)
+        agree = np.abs(exact - tangent).max(axis=(1, 2), initial=0) < np.abs(steps).max(axis=(1, 2), initial=0) / 2
+        return np.where(agree[:, None, None], exact, tangent).reshape(-1, 4)
 
     def _call(self, kernel: Callable[..., None], points: Floats, cells: Ints) -> tuple[Ints, Floats]:
         mesh = (ctypes.c_void_p * len(self._parts))(*map(_address, self._parts))
@@ -79,7 +95,7 @@ class Locator:
         low, high = low - 2 * ON_SURFACE * (high - low), high + 2 * ON_SURFACE * (high - low)
         return shapely.STRtree(shapely.box(low[:, 1], low[:, 2], high[:, 1], high[:, 2])), low[:, 0], high[:, 0]
 
-    def _search(self, points: Floats, cells: Ints, barycentric: Floats, chosen: Ints) -> None:
+    def _search(self, points: Floats, cells: Ints, barycentric: Floats, chosen: Ints, reach: float) -> None:
         """Try every cell whose box holds the point. This serves holes, hollows and points on a surface."""
         import shapely
 
@@ -92,7 +108,7 @@ class Locator:
         found /= found.sum(axis=1, keepdims=True).clip(min=_INSIDE)
         nearest = np.einsum("nk,nki->ni", shape_values(found), self.mesh.nodes[self.mesh.cells[cell]])
         miss = np.linalg.norm(nearest - points[which], axis=1)
-        holds = np.flatnonzero(miss <= np.where(self.mesh.curved[cell], ON_SURFACE, 1e-6) * self.height(cell))
+        holds = np.flatnonzero(miss <= np.maximum(reach * self.mesh.curved[cell], 1e-6) * self.height(cell))
         best = holds[np.lexsort((miss[holds], ~self.mesh.conducts[cell[holds]], which[holds]))]
         best = best[np.unique(which[best], return_index=True)[1]]
         cells[which[best]], barycentric[which[best]] = cell[best], found[best]

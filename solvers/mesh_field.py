@@ -60,11 +60,6 @@ class MeshField:
         cells = self.sampler.locator.find(as_points(points))[0]
         return np.asarray((cells >= 0) & self.mesh.conducts[cells])
 
-    def regions_at(self, points: ArrayLike) -> np.ndarray:
-        """Return the name of each point's region, insulators included; "" outside the mesh."""
-        cells = self.sampler.locator.find(as_points(points))[0]
-        return np.where(cells >= 0, np.array(self.mesh.regions)[self.mesh.region[cells]], "")
-
     def at_nodes(self, slots: Ints) -> Floats:
         """Return Ω, shape (contacts, slots). Slot ``10 * cell + k`` is node k as that conducting cell sees it."""
         if self.mesh.degree == 2:

@@ -56,16 +56,18 @@ class Sampler:
 
         An ellipsoid lies in one tissue, and is at most `most_cells` cell heights in radius.
         """
-        cells, region = self.locate(points)[0], self.mesh.region
+        (cells, centres), region = self.locate(points), self.mesh.region
         height, conductivity = self.locator.height(cells), self._conductivities[region[cells]]
         radius = np.minimum(SPHERE_SHARE * self._clearance.around(points), most_cells * height)
         directions = harmonic.sphere()[0]
         axes, own = harmonic.semi_axes(radius, conductivity), np.repeat(cells, len(directions))
-        found, barycentric = self.locator.find((points[:, None] + axes[:, None] * directions).reshape(-1, 3), own)
+        found, barycentric = self.locator.find(
+            (points[:, None] + axes[:, None] * directions).reshape(-1, 3), own, reach=0
+        )
         strayed = ((found < 0) | (region[found] != region[own])).reshape(len(points), -1).any(axis=1)
         # On a surface there is no room for an ellipsoid, and the cell's own polynomial is continued past it.
         cramped = strayed | (radius < 0.01 * height)
         axes[cramped] = harmonic.semi_axes(0.01 * height[cramped], conductivity[cramped])
-        spots, rows = points[cramped, None] + axes[cramped, None] * directions, np.repeat(cramped, len(directions))
-        found[rows], barycentric[rows] = own[rows], self.locator.coordinates(spots.reshape(-1, 3), own[rows])
+        rows, offsets = np.repeat(cramped, len(directions)), axes[cramped, None] * directions
+        found[rows], barycentric[rows] = own[rows], self.locator.beside(cells[cramped], centres[cramped], offsets)
         return axes, found, barycentric

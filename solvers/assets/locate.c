@@ -4,6 +4,7 @@
 #include <stdint.h>
 
 #define INSIDE 1e-9
+#define NEARLY_INSIDE 1e-3
 enum { STRAIGHT_STEPS = 200, CURVED_STEPS = 16, NEWTON_STEPS = 16 };
 
 typedef struct {
@@ -35,10 +36,9 @@ static void in_straight(const Mesh *mesh, int64_t cell, const double *point, dou
   at[0] = 1 - at[1] - at[2] - at[3];
 }
 
-/* Takes the coordinates in the straight cell to those in the curved one, by Newton's method. */
-static void in_curved(const Mesh *mesh, int64_t cell, const double *point, double *at) {
+/* Newton's method in a curved cell, from `at`, in steps of at most `stride`. If it fails, `at` is left as it was. */
+static int newton(const Mesh *mesh, int64_t cell, const double *point, double *at, double stride) {
   const int64_t *node = mesh->cells[cell];
-  if (!mesh->curved[cell] || at[least(at)] < -1) return;
   double now[4] = {at[0], at[1], at[2], at[3]};
   for (int step = 0; step < NEWTON_STEPS; step++) {
     double miss[3], column[3][3], row[3][3];
@@ -58,19 +58,23 @@ static void in_curved(const Mesh *mesh, int64_t cell, const double *point, doubl
       for (int k = 0; k < 3; k++) column[k][i] = slope[k + 1] - slope[0];
     }
     for (int k = 0; k < 3; k++) cross(column[(k + 1) % 3], column[(k + 2) % 3], row[k]);
-    double determinant = dot(row[0], column[0]), moved = 0;
-    for (int k = 0; k < 3; k++) {
-      double change = dot(row[k], miss) / determinant;
-      now[k + 1] += change;
-      moved += fabs(change);
-    }
+    double determinant = dot(row[0], column[0]), change[3], moved = 0;
+    for (int k = 0; k < 3; k++) moved += fabs(change[k] = dot(row[k], miss) / determinant);
+    for (int k = 0; k < 3; k++) now[k + 1] += moved > stride ? change[k] * stride / moved : change[k];
     now[0] = 1 - now[1] - now[2] - now[3];
     if (moved < 1e-7) { /* the next step would be about the square of this one */
       for (int k = 0; k < 4; k++) at[k] = now[k];
-      return;
+      return 1;
     }
   }
-  at[least(at)] = -1; /* where the map has no inverse the point is outside; the straight cell tells on which side */
+  return 0;
+}
+
+/* Takes the coordinates in the straight cell to those in the curved one. */
+static void in_curved(const Mesh *mesh, int64_t cell, const double *point, double *at) {
+  if (!mesh->curved[cell] || at[least(at)] < -1) return;
+  /* Where no inverse is found the point counts as outside; the straight cell tells on which side. */
+  if (!newton(mesh, cell, point, at, INFINITY)) at[least(at)] = -1;
 }
 
 /* Steps through the side that the point lies beyond, until it is inside or meets the boundary. */
@@ -100,9 +104,17 @@ void find(const Mesh *mesh, int64_t count, const double (*points)[3], int64_t *c
   }
 }
 
+/* A strongly bent cell's map has other roots, outside it, and the straight cell can lead to one of those. So this also
+   creeps out from the middle and from near each corner, and keeps the root that lies deepest within the cell. */
 void coordinates(const Mesh *mesh, int64_t count, const double (*points)[3], int64_t *cells, double (*at)[4]) {
   for (int64_t n = 0; n < count; n++) {
     in_straight(mesh, cells[n], points[n], at[n]);
     in_curved(mesh, cells[n], points[n], at[n]);
+    for (int start = 4; start >= 0 && mesh->curved[cells[n]] && at[n][least(at[n])] < -NEARLY_INSIDE; start--) {
+      double other[4];
+      for (int k = 0; k < 4; k++) other[k] = start == 4 ? 0.25 : k == start ? 0.7 : 0.1;
+      if (newton(mesh, cells[n], points[n], other, 0.3) && other[least(other)] > at[n][least(at[n])])
+        for (int k = 0; k < 4; k++) at[n][k] = other[k];
+    }
   }
 }

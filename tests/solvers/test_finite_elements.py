@@ -119,7 +119,9 @@ def test_any_point_is_found_in_its_own_region(field, point, zoom):
     if np.abs(np.hypot(y, z) - bounds).min() > 1e-5:
         wall = "cuff" if abs(x) < 3.5e-3 else "bath"
         regions = ["fascicle0", "epineurium", "bath", wall, "bath"]
-        assert field.regions_at([x, y, z])[0] == regions[np.searchsorted(bounds, np.hypot(y, z))]
+        (cell,) = field.sampler.locator.find(np.array([[x, y, z]]))[0]
+        assert cell >= 0
+        assert field.mesh.regions[field.mesh.region[cell]] == regions[np.searchsorted(bounds, np.hypot(y, z))]
 
 
 def test_sampling_reproduces_the_coordinates_themselves_on_curved_cells(field):
