@@ -69,7 +69,7 @@ def _shapes(designs: Mapping[str, Kept]) -> pd.DataFrame:
             "Amplitude": show(trace.reading.amplitude, "V"),
             "Duration (ms)": _number(trace.reading.duration * 1e3, 2),
             "Area": f"{show(trace.reading.area * 1e3, 'V')}·ms",
-            "Artifact": show(trace.artifact, "V"),
+            "Artifact": show(trace.artifact, "V") if trace.artifact > 1e-12 else "none",  # blanking leaves rounding
         }
         for design, kept in designs.items()
         for channel, traces in kept.readings.traces.items()
