@@ -10,7 +10,7 @@ import numpy as np
 
 from leadfield.core.arrays import Floats
 from leadfield.geometry.mesh import Mesh
-from leadfield.solvers.fenics import cut_open, function_space, import_dolfinx
+from leadfield.solvers.fenics import QUADRATURE, cut_open, function_space, import_dolfinx
 
 TOLERANCE = 1e-8  # of CG; the benchmark reports how closely the two solutions then agree
 THRESHOLD = 0.02  # GAMG's: faster here than none, 0.05 or 0.1. SOR smoothing gains nothing.
@@ -37,7 +37,7 @@ def lead_fields(mesh: Mesh, conductivity: float) -> list[Any]:
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     r, n = ufl.SpatialCoordinate(domain), ufl.FacetNormal(domain)
     sigma = dolfinx.fem.Constant(domain, conductivity)
-    dx = ufl.dx(degree=max(2 * mesh.degree - 2, 3))
+    dx = ufl.dx(degree=QUADRATURE[mesh.degree])
     ds = ufl.Measure("ds", domain, subdomain_data=tags, metadata={"quadrature_degree": 2 * mesh.degree + 2})
     form = sigma * ufl.dot(ufl.grad(u), ufl.grad(v)) * dx + sigma * ufl.dot(r, n) / ufl.dot(r, r) * u * v * ds(0)
     matrix = petsc.assemble_matrix(dolfinx.fem.form(form))

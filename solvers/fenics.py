@@ -16,6 +16,9 @@ from ..geometry.mesh import Mesh
 from . import threaded_blas
 from .lagrange import lattice
 
+# By the elements' degree. These rules are exact on straight cells, and on curved ones for a uniform field. The rule of
+# degree 4, which has one point fewer than that of 5, takes 1 % from a metal disc's resistance in the cells at its rim.
+QUADRATURE = {2: 3, 3: 5}
 _BASIX_ORDER = [0, 1, 2, 3, 9, 8, 5, 7, 6, 4]  # of a quadratic cell's nodes, from VTK's
 
 
@@ -127,8 +130,7 @@ def _compiled(degree: int) -> tuple[Any, Any]:
     domain = ufl.Mesh(geometry)
     space, sigma = ufl.FunctionSpace(domain, potential), ufl.Coefficient(ufl.FunctionSpace(domain, conductivity))
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-    # This rule is exact on straight cells, and on curved ones for a uniform field.
-    dx = ufl.dx(domain, degree=max(2 * degree - 2, 3))
+    dx = ufl.dx(domain, degree=QUADRATURE[degree])
     form = ufl.inner(ufl.diag(sigma) * ufl.grad(u), ufl.grad(v)) * dx
 
     folder = compiled_folder()

@@ -22,7 +22,7 @@ from .mesh_field import MeshField
 from .sampling import Sampler
 
 # Part of every key in the cache. Raise it with any change to how a model is meshed or solved.
-METHOD = 8
+METHOD = 9
 
 
 def mesh_key(model: Model) -> str:

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,12 @@ from pytest import approx
 
 from leadfield.core.errors import InputError, OutsideTissue
 from leadfield.geometry.cuff import Cuff
+from leadfield.geometry.grid import Grid
 from leadfield.geometry.homogeneous import Homogeneous
 from leadfield.geometry.ideal import IdealCuff
 from leadfield.geometry.model import Model
 from leadfield.geometry.nerve import Nerve
+from leadfield.geometry.slab import Slab
 from leadfield.solvers import finite_elements
 from leadfield.solvers.mesh_field import MeshField
 from leadfield.solvers.solve import dipole_field, field_key, lead_field, mesh_key, mesh_of, solve_on
@@ -68,6 +71,12 @@ def test_the_direct_solve_of_a_dipole_agrees_with_reciprocity(field):
 def test_an_idle_metal_contact_floats_at_one_potential(field):
     potentials = field.at(CUFF.contacts()[1].points[:32])[0]
     assert potentials == approx(field.impedance[1, 0], rel=2e-4)
+
+
+def test_cubic_elements_give_a_metal_discs_resistance_even_on_a_draft_mesh():
+    model = Model(Slab(layers=(), muscle="0.5 S/m"), Grid(rows=1, contact_size="2 mm"), "draft")
+    cubic = solve_on(replace(mesh_of(model), degree=3), model)
+    assert cubic.impedance.item() == approx(1 / (4 * 0.5 * 1e-3), rel=0.012)
 
 
 def test_the_complete_disc_lies_between_the_metal_and_the_uniform_one():
