@@ -14,6 +14,7 @@ from ..geometry.model import Model
 from .sensitivity_fibres import Distances, Territory, spread, stations, with_areas
 
 _RINGS, _SPOKES = 14, 16  # of fibres around a channel
+_MOST_SHALLOW = 160  # fibres at the surface of wires and needles
 
 
 def _bands(distances: Distances) -> tuple[Floats, Floats]:
@@ -121,16 +122,21 @@ def around_contacts(model: Model, contacts: Sequence[Contact], centre: Floats, d
     edges, middles = _bands(distances)
     rings = [spread(within(distance).boundary, _SPOKES - 4) for distance in middles]
     lines, areas = with_areas(rings, np.diff([within(distance).area for distance in edges]))
-    shallow, deep = spread(metal.boundary, 2 * _SPOKES), spread(within(distances.depth).boundary, _SPOKES)
+    # Close to a long contact, the gain peaks within about `surface` of its tips.
+    shallow = spread(metal.boundary, int(np.clip(4 * metal.length / distances.surface, 2 * _SPOKES, _MOST_SHALLOW)))
+    deep = spread(within(distances.depth).boundary, _SPOKES)
     below = shapely.LineString([centre[1:], centre[1:] - (1e3, 0)]).intersection(metal)
     nearest = np.array([centre[1] - distances.surface if below.is_empty else below.bounds[0], centre[2]])
-    target = np.concatenate([np.repeat(middles < distances.depth, _SPOKES - 4), np.ones(3 * _SPOKES, dtype=bool)])
+    target = np.concatenate(
+        [np.repeat(middles < distances.depth, _SPOKES - 4), np.ones(len(shallow) + len(deep), dtype=bool)]
+    )
     lines, outside = np.vstack([lines, shallow, deep]), spread(within(distances.outside).boundary, 12)
     x = _muscle_stations(contacts, centre[0], distances.surface, distances.outside)
-    kept = _undisturbed(model, lines, x)
+    kept, is_deep = _undisturbed(model, lines, x), np.arange(len(lines)) >= len(lines) - len(deep)
     if isinstance(model.electrode, Inserted):
-        # A fibre that grazed a shaft would report the mesh's facets.
-        kept &= ~shapely.dwithin(model.electrode.silhouette(model.tissue), shapely.points(lines), distances.surface / 2)
+        # A fibre that grazed a shaft would report the mesh's facets, which are larger far from the contacts.
+        clear = np.where(is_deep, distances.depth / 3, distances.surface / 2)
+        kept &= ~shapely.dwithin(model.electrode.silhouette(model.tissue), shapely.points(lines), clear)
     _check_room(kept & target)
     return Territory(
         distances,
@@ -140,7 +146,7 @@ def around_contacts(model: Model, contacts: Sequence[Contact], centre: Floats, d
         lines[kept],
         np.pad(areas, (0, len(lines) - len(areas)))[kept],
         target=target[kept],
-        deep=(np.arange(len(lines)) >= len(lines) - len(deep))[kept],
+        deep=is_deep[kept],
         x=x,
         outside_lines=outside[_undisturbed(model, outside, x)],
         outside_x=_muscle_stations(contacts, centre[0], distances.outside / 2, 1.5 * distances.outside),

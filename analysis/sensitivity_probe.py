@@ -20,7 +20,7 @@ from ..solvers.analytic import AnalyticField
 from ..solvers.mesh_field import MeshField
 from ..sources.multipoles import PointSource, Sampled
 
-FORMAT = 3  # of stored samples. Raise it with any change to how a field is sampled.
+FORMAT = 4  # of stored samples. Raise it with any change to how a field is sampled.
 _BLOCK = 1_000_000  # points times channels (or contacts, for an analytic field) sampled at once
 _REMEMBERED_BYTES = 200e6  # for each field
 _REMEMBERED_ENTRIES = 512
