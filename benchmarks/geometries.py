@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from . import Figure
 SEEDS = range(100)
 TIME_LIMIT = 300  # seconds for one geometry, past which it counts as hung
 SYMMETRY = 1e-6
+SLOPE = 1e-3
 
 
 def geometry(seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -125,7 +127,25 @@ def attempt(seed: int) -> str:
     on_axis = field.at([(0, 0, 0)])[:, 0]
     if not ((on_axis > 0) & (on_axis < impedance.diagonal())).all():
         raise AssertionError("a lead field breaks the maximum principle")
+    if not (error := _slope_error(field)) < SLOPE:
+        raise AssertionError(f"a linear field's gradient is off by {error:.2g}")
     return f"solved: {len(impedance)} contacts, {field.facts['unknowns']} unknowns"
+
+
+def _slope_error(field: Any) -> float:
+    """Put φ = y on the mesh, which its elements hold exactly, and differentiate it in the most bent cells."""
+    import numpy as np
+
+    from leadfield.geometry.curved_cells import curved_quality, shape_values
+    from leadfield.solvers.lagrange import lattice
+
+    mesh, heights = field.mesh, np.zeros((len(field.coefficients), 1))
+    nodes = mesh.nodes[mesh.cells[mesh.conducting]]
+    heights[field.unknowns[mesh.conducting], 0] = nodes[..., 1] @ shape_values(lattice(mesh.degree) / mesh.degree).T
+    bent = nodes[np.argsort(curved_quality(nodes))[:2000]]
+    points = shape_values(np.random.default_rng(0).dirichlet([0.7] * 4, (len(bent), 5))) @ bent
+    slopes = replace(field, contacts=("y",), coefficients=heights).gradient(points.reshape(-1, 3))
+    return float(np.abs(slopes - (0, 1, 0)).max())
 
 
 def isolated(seed: int) -> tuple[str, float]:
