@@ -133,7 +133,7 @@ class Scene:
             option.setNumber("Mesh.Algorithm3D", volume)
             option.setNumber("Mesh.MeshSizeFactor", factor)
             try:
-                mesher.generate(3)
+                self._generate()
                 mesher.setOrder(2)
                 return unfolded(self._read(regions, contacts))
             except Exception as error:
@@ -141,6 +141,16 @@ class Scene:
                     raise
                 mesher.clear()
         raise AssertionError("the last attempt returns or raises")
+
+    def _generate(self) -> None:
+        """An error that Gmsh raises while it meshes leaves it locked, and every later attempt would do nothing."""
+        self._gmsh.option.setNumber("General.AbortOnError", 1)  # stop, without raising
+        try:
+            self._gmsh.model.mesh.generate(3)
+        finally:
+            self._gmsh.option.setNumber("General.AbortOnError", _OPTIONS["General.AbortOnError"])
+        if error := self._gmsh.logger.getLastError():
+            raise Exception(error)
 
     def _assemble(self) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
         """Cut all shapes against each other. Return each region's volumes and each contact's surfaces."""

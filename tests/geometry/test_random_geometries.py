@@ -12,7 +12,7 @@ def attempt(monkeypatch):
     return import_module("benchmarks.geometries").attempt
 
 
-@pytest.mark.parametrize("seed", [7, 14, 22])
+@pytest.mark.parametrize("seed", [7, 14, 22, 77])  # at 77 the first attempt's facets cross
 def test_a_random_geometry_solves_with_a_symmetric_positive_impedance_matrix(attempt, seed):
     assert attempt(seed).startswith("solved")
 
