@@ -32,7 +32,7 @@ def _to_iterate(unknowns: float, fields: int) -> float:
 
 
 def _to_factorise(unknowns: float, fields: int) -> float:
-    return _to_iterate(unknowns, fields) + float(75 * unknowns ** (4 / 3))
+    return _to_iterate(unknowns, fields) + float(11 * unknowns**1.5)
 
 
 def factorisation_fits(unknowns: int, fields: int, memory: float) -> bool:
