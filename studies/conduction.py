@@ -24,6 +24,7 @@ from ..sources.activity import Clock
 from ..sources.motor_pool import MotorPool
 from ..sources.mrg_engine import STEP
 from ..sources.nerve_trunk import NerveTrunk
+from . import error_estimate
 from .claims import Claiming, claims_part
 from .conduction_page import Kept, conduction_page
 from .conduction_readings import Readings
@@ -225,7 +226,7 @@ class Conduction(Claiming, FieldStudy):
         tables, emg = {"measures": measures(rows)}, None
         if self._emg:
             with under("emg"):
-                emg = self._emg.run(tables_only=tables_only)
+                emg = error_estimate.run(self._emg, tables_only=tables_only)
             needle = emg.tables["measures"]
             tables["measures"] = pd.concat(
                 [tables["measures"], needle.assign(channel=("emg " + needle["channel"]).str.strip())], ignore_index=True

@@ -39,6 +39,16 @@ def correct():
     return outcome()[1]
 
 
+def test_an_idle_key_of_the_emgs_electrode_is_warned_of():
+    emg = {
+        "method": "analytic",
+        "tissue": {"kind": "slab"},
+        "electrode": {"kind": "grid", "contact_model": "averaging", "contact_impedance": "300 ohm*mm^2"},
+        "source": {"kind": "muscle-fibre"},
+    }
+    assert any(text.startswith("emg: electrode.contact_impedance has no") for text in outcome(emg=emg)[0].warnings)
+
+
 @pytest.mark.parametrize("speed", [38, 60, 110])
 def test_the_velocity_read_from_the_waveforms_is_that_of_the_fastest_fibres(speed):
     found, measures = outcome(source=SOURCE | {"velocity": f"{speed} m/s"})
