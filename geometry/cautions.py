@@ -29,7 +29,7 @@ def cautions(model: Model) -> list[str]:
 def _rounded(electrode: Electrode) -> Iterator[str]:
     """Weights such as 1 and six of −0.1667 were meant to cancel, and what is left over caps the rejection."""
     montage = electrode.channels()
-    left = np.abs(montage.weights.sum(axis=1)) / np.abs(montage.weights).max(axis=1)
+    left = montage.common_gain
     for k in np.flatnonzero((left > 1e-7) & (left < 0.03))[:1]:
         yield (
             f"electrode.montage: the weights of {montage.names[k]} sum to {montage.weights[k].sum():.2g}, so it "

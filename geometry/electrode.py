@@ -39,6 +39,11 @@ class Montage:
     names: tuple[str, ...]
     weights: Floats  # (channels, contacts)
 
+    @property
+    def common_gain(self) -> Floats:
+        """What each channel passes of a voltage on every contact, as a share of its largest weight."""
+        return np.asarray(np.abs(self.weights.sum(axis=1)) / np.abs(self.weights).max(axis=1))
+
 
 def named_or_file(names: Any) -> WrapValidator:
     """Validate a montage: one of the Literal `names`, or else the path of a table of weights."""

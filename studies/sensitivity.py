@@ -211,7 +211,7 @@ class Sensitivity(Claiming, FieldStudy):
         if "analytic" not in self.methods:
             return
         self._analytic_field()
-        unbalanced = np.abs(montage.weights.sum(axis=1)) > 1e-3 * np.abs(montage.weights).max(axis=1)
+        unbalanced = montage.common_gain > 1e-3
         if isinstance(self.electrode, Cuff) and unbalanced.any():
             raise InputError(
                 f"the analytic tube holds only for weights that sum to zero, and those of "
